@@ -1,0 +1,68 @@
+"""The joint fit: finite burns, pushed through the dynamics and fitted to all rows at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from burnfit_fitting.model import Burn, Dynamics, FitError, FitSettings, Orbit, Rows
+from burnfit_fitting.system import System
+from burnfit_fitting.timing import Window, refine
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A converged fit, or the last iterate."""
+
+    parameters: np.ndarray
+    burns: tuple[Burn, ...]
+    orbit: Orbit
+    system: System  # the last linearisation
+    cost: float  # -2 log likelihood up to a constant; comparable between fits to the same rows
+    converged: bool
+
+    @property
+    def scales(self) -> dict[str, float]:
+        """By how much each block's residuals exceed its noise model."""
+        return {rows.name: float(scale) for rows, scale in zip(self.system.blocks, self.system.scales, strict=True)}
+
+
+def joint_fit(
+    dynamics: Dynamics,
+    blocks: Sequence[Rows],
+    parameters: np.ndarray,
+    burns: Sequence[Burn],
+    window: Window | None,
+    settings: FitSettings,
+) -> Solution:
+    """Linearise, fit, and repeat until the orbit stays put. Without a window the burns keep their timing."""
+    probes = np.concatenate([np.quantile(block.times, np.linspace(0, 1, 12)) for block in blocks])
+    scales = np.ones(len(blocks))
+    orbit = dynamics.orbit(parameters, burns)
+    for _ in range(settings.iterations):
+        system = System(orbit, parameters, burns, dynamics.sigmas, blocks, scales, settings)
+        fit = refine(system, burns, window) if window else system.solve(burns)
+        system.reject_outliers(fit.burns)
+        if system.rejected:
+            fit = refine(system, fit.burns, window) if window else system.solve(fit.burns)
+        burns, parameters = fit.burns, system.parameters(fit.burns)
+        if any(burn.size > settings.largest_dv_m_s for burn in burns):
+            raise FitError(f"it would take a burn of more than {settings.largest_dv_m_s:.0f} m/s")
+
+        previous, orbit = orbit, dynamics.orbit(parameters, burns)
+        moved = np.abs(orbit.states(probes) - previous.states(probes))[:, :3].max()
+        parts = np.split(fit.residuals, system.edges[1:])[:-1]
+        scales = np.maximum(1.0, system.scales * [np.sqrt(np.mean(part**2)) for part in parts])
+        converged = moved < settings.converged_m and np.allclose(scales, system.scales, rtol=0.1)
+        if converged:
+            break
+    cost = fit.chi2 + 2 * np.diff(system.edges) @ np.log(system.scales) + settings.outlier_sigmas**2 * len(system.rejected)
+    return Solution(parameters, tuple(burns), orbit, system, float(cost), bool(converged))
+
+
+def unedited(dynamics: Dynamics, solution: Solution) -> System:
+    """The solution's system with no row rejected: the first minutes of a further burn look like outliers."""
+    last = solution.system
+    if not last.rejected:
+        return last
+    return System(solution.orbit, solution.parameters, solution.burns, dynamics.sigmas, last.blocks, last.scales, last.settings)

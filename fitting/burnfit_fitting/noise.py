@@ -1,0 +1,81 @@
+"""The errors of orbit products and of ranges, as covariance matrices.
+
+Error bars fail when slow, shared errors are treated as white. Each is therefore modelled with its own
+correlation, which is the same as estimating it with a prior.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_PRODUCT_CORRELATION_S = 43200.0
+
+
+@dataclass(frozen=True)
+class ProductNoise:
+    """Errors of positions from an orbit product, m: radial, along-track and cross-track."""
+
+    white: tuple[float, float, float]
+    shared: tuple[float, float, float]  # within one file or upload: a bias and a once-per-revolution term
+    radial_bias: float = 0.0  # throughout, where the product refers to the antenna
+
+
+@dataclass(frozen=True)
+class RangeNoise:
+    """Errors of ionosphere-free ranges. The station terms multiply each station's own measured scatter."""
+
+    code_m: float = 0.5  # of a phase-smoothed code near the zenith
+    fast_share: float = 0.7  # multipath, and the receiver clock between the satellites' clock records
+    fast_s: float = 300.0
+    slow_share: float = 1.0  # troposphere, antenna patterns, loading, the station's position
+    slow_s: float = 5400.0
+    clock_offset_m: float = 3000.0
+    clock_rate_m_s: float = 0.05
+    clock_wander_m2_s3: float = 1e-14  # random walk of the satellite clock's frequency
+    clock_periodic_m: float = 0.1  # once and twice a revolution
+    antenna_offset_m: tuple[float, float] = (0.2, 1.5)  # of an uncalibrated satellite: across and along nadir
+
+
+def product_covariance(times: np.ndarray, groups: np.ndarray, mean_motion: float, noise: ProductNoise) -> np.ndarray:
+    """For rows ordered as all radial, then all along-track, then all cross-track."""
+    lag = times[:, None] - times
+    shape = (groups[:, None] == groups) * (1 + np.cos(mean_motion * lag)) / 2
+    shape *= np.exp(-((lag / _PRODUCT_CORRELATION_S) ** 2) / 2)
+    return (
+        np.kron(np.diag(np.square(noise.shared)), shape)
+        + np.kron(np.diag(np.square(noise.white)), np.eye(len(times)))
+        + np.kron(np.diag([noise.radial_bias**2, 0, 0]), np.ones_like(shape))
+    )
+
+
+def clock_covariance(
+    times: np.ndarray, walk_m2_s: float, mean_motion: float, jumps: np.ndarray, noise: RangeNoise
+) -> np.ndarray:
+    """A free-running satellite clock, m, which every station sees alike; it may step at `jumps`."""
+    epochs, index = np.unique(times - times.min(), return_inverse=True)
+    early, late = np.minimum.outer(epochs, epochs), np.maximum.outer(epochs, epochs)
+    angle = mean_motion * (late - early)
+    covariance = (
+        noise.clock_offset_m**2 * (1 + np.searchsorted(np.sort(jumps) - times.min(), early, "right"))
+        + noise.clock_rate_m_s**2 * early * late
+        + walk_m2_s * early
+        + noise.clock_wander_m2_s3 * early**2 * (late / 2 - early / 6)
+        + noise.clock_periodic_m**2 * (np.cos(angle) + np.cos(2 * angle))
+    )
+    return covariance[np.ix_(index, index)]
+
+
+def phase_covariance(
+    times: np.ndarray, noisiness: np.ndarray, white_m: float, slow_m: float, noise: RangeNoise
+) -> np.ndarray:
+    """One station's phase; `noisiness` is each row's elevation factor."""
+    lag = np.abs(times[:, None] - times)
+    fast = noise.fast_share**2 * np.exp(-lag / noise.fast_s)
+    # Matérn 3/2: these errors are smooth, and add nothing between neighbouring epochs.
+    slow = noise.slow_share**2 * (1 + np.sqrt(3) * lag / noise.slow_s) * np.exp(-np.sqrt(3) * lag / noise.slow_s)
+    return (slow_m**2 * (fast + slow) + white_m**2 * np.eye(len(times))) * np.outer(noisiness, noisiness)
+
+
+def code_covariance(noisiness: np.ndarray, bias_m: float, noise: RangeNoise) -> np.ndarray:
+    """One station's code, with a bias of its own for this satellite."""
+    return bias_m**2 + np.diag((noise.code_m * noisiness) ** 2)

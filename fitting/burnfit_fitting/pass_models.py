@@ -1,0 +1,130 @@
+"""The four maneuver models of Gienger and Pereira (their Table 3), fitted to one pass.
+
+A pass sees one line of sight, so the values are apparent ones: the orbit's own drift after the burn
+looks like more, and longer, thrust.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import lmfit
+import numpy as np
+
+from burnfit_fitting.passes import Pass, PassSettings
+
+_TOLERANCE, _ITERATIONS = 1e-5, 100  # their Eq. 3
+_FLAT_SAMPLES, _FLAT_SIGMAS = 10, 6
+
+
+class Model(StrEnum):
+    """An impulse or a rectangular acceleration, each with or without a sinusoid after it."""
+
+    IMPULSE = "impulse"
+    IMPULSE_SINUSOID = "impulse+sinusoid"
+    RECTANGLE = "rectangle"
+    RECTANGLE_SINUSOID = "rectangle+sinusoid"
+
+
+class Domain(StrEnum):
+    """What is fitted: the differences themselves, or their first or second time derivative."""
+
+    RANGE = "range"
+    VELOCITY = "velocity"
+    ACCELERATION = "acceleration"
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A model's parameters. An impulse has no duration, and a model without a sinusoid no period."""
+
+    dv: float
+    start: float
+    duration: float = 0.0
+    period: float = np.inf
+
+    def __call__(self, times: np.ndarray, domain: Domain = Domain.RANGE) -> np.ndarray:
+        """Their Eq. 2 and its derivatives, with t - t_end as the sine's argument."""
+        during = np.clip(times - self.start, 0, self.duration)
+        after = np.maximum(times - self.start - self.duration, 0)
+        acceleration = self.dv / self.duration if self.duration else 0.0
+        ended, phase = times >= self.start + self.duration, 2 * np.pi * after / self.period
+        if domain is Domain.RANGE:
+            return acceleration * during**2 / 2 + self.dv * after * np.sinc(phase / np.pi)
+        if domain is Domain.VELOCITY:
+            return np.where(ended, self.dv * np.cos(phase), acceleration * during)
+        return np.where(ended, -2 * np.pi / self.period * self.dv * np.sin(phase), acceleration * (during > 0))
+
+
+@dataclass(frozen=True)
+class PassFit:
+    """One model fitted to one observable."""
+
+    model: Model
+    domain: Domain
+    observable: str  # phase or code
+    shape: Shape
+    relative_error: float  # summed over the parameters; infinite where they have no errors
+    rms: float
+
+
+def best_fit(track: Pass, acceleration: float, settings: PassSettings) -> PassFit:
+    """Of the last model's range and velocity fits, that with the smallest total of relative errors."""
+    model = Model.RECTANGLE_SINUSOID
+    operational = operational_start(track, acceleration, settings)
+    first = min(
+        (fit_model(track, model, Domain.RANGE, "phase", shape) for shape in (coarse_start(track, settings), operational)),
+        key=lambda fit: fit.rms,
+    )
+    others = ((Domain.RANGE, "code"), (Domain.VELOCITY, "phase"), (Domain.VELOCITY, "code"))
+    fits = [first, *(fit_model(track, model, domain, observable, first.shape) for domain, observable in others)]
+    return min(fits, key=lambda fit: fit.relative_error)
+
+
+def coarse_start(track: Pass, settings: PassSettings) -> Shape:
+    """Starting values as in their notebooks: from the first sample six sigmas off flat."""
+    off_flat = np.abs(track.phase) > _FLAT_SIGMAS * np.std(track.phase[:_FLAT_SAMPLES])
+    start, last = min(track.times[np.argmax(off_flat)], track.times[-3]), track.times[-1]
+    return Shape(track.phase[-1] / (last - start), start, (last - start) / 2, settings.period_s)
+
+
+def operational_start(track: Pass, acceleration: float, settings: PassSettings) -> Shape:
+    """Starting values as in NAPEOS: from the detection limit, and the thruster's acceleration (Eq. 1)."""
+    limit = min(settings.detection_limit_m, np.abs(track.code).max() / 4)
+    start = min(track.times[np.argmax(np.abs(track.code) > limit)], track.times[-3])
+    steepest = 1 + np.argmax(np.abs(np.diff(track.code)) * (track.times[1:] > start))
+    dv = track.code[steepest] / max(track.times[steepest] - start, 1.0)
+    return Shape(dv, start, abs(dv) / acceleration, settings.period_s)
+
+
+def fit_model(track: Pass, model: Model, domain: Domain, observable: str, start: Shape) -> PassFit:
+    """A trust-region fit. Times count from the start of the pass, as the paper's relative errors do."""
+    times, values = track.times - track.times[0], getattr(track, observable)
+    for _ in range(list(Domain).index(domain)):
+        times, values = (times[1:] + times[:-1]) / 2, np.diff(values) / np.diff(times)
+
+    parameters = lmfit.Parameters()
+    parameters.add("dv", start.dv)
+    parameters.add("start", start.start - track.times[0])
+    if model in (Model.RECTANGLE, Model.RECTANGLE_SINUSOID):
+        parameters.add("duration", max(start.duration, 2.0), min=1.0)
+    if model in (Model.IMPULSE_SINUSOID, Model.RECTANGLE_SINUSOID):
+        parameters.add("period", min(max(start.period, 7200.0), 5e5), min=3600.0, max=1e6)
+
+    def residual(trial: lmfit.Parameters) -> np.ndarray:
+        return Shape(**trial.valuesdict())(times, domain) - values
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        result = lmfit.minimize(
+            residual,
+            parameters,
+            method="least_squares",
+            max_nfev=_ITERATIONS * (len(parameters) + 1),
+            x_scale="jac",
+            ftol=_TOLERANCE,
+            xtol=_TOLERANCE,
+        )
+    fitted = result.params.valuesdict()
+    errors = [abs(p.stderr / p.value) if p.stderr and p.value else np.inf for p in result.params.values()]
+    shape = Shape(**fitted | {"start": fitted["start"] + track.times[0]})
+    rms = float(np.sqrt(np.mean(residual(result.params) ** 2)))
+    return PassFit(model, domain, observable, shape, float(np.nan_to_num(sum(errors), nan=np.inf)), rms)

@@ -1,0 +1,168 @@
+"""The joint fit linearised about one orbit, with everything but the burns eliminated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg
+
+from burnfit_fitting.model import Burn, FitError, FitSettings, Orbit, Rows
+
+_EPOCH_STEP_S = 0.25
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    """The best ΔV for burns of fixed timing."""
+
+    burns: tuple[Burn, ...]
+    residuals: np.ndarray  # whitened; the rows, then the priors
+
+    @property
+    def chi2(self) -> float:
+        return float(self.residuals @ self.residuals)
+
+
+class System:
+    """Whitened rows and priors, projected off the orbit's parameters and off rejected rows.
+
+    After that projection a trial burn costs three columns, however many parameters there are.
+    """
+
+    def __init__(
+        self,
+        orbit: Orbit,
+        parameters: np.ndarray,
+        burns: Sequence[Burn],
+        sigmas: np.ndarray,
+        blocks: Sequence[Rows],
+        scales: np.ndarray,
+        settings: FitSettings,
+    ) -> None:
+        self.orbit, self.blocks, self.scales, self.settings, self._sigmas = orbit, blocks, scales, settings, sigmas
+        self._times, self._time_index = np.unique(np.concatenate([b.times for b in blocks]), return_inverse=True)
+        self._raw_edges = np.cumsum([len(block.times) for block in blocks])[:-1]
+        self.edges = np.cumsum([0] + [len(block.whitener) for block in blocks])
+        self.rejected: list[int] = []
+
+        residuals, directions = map(np.concatenate, zip(*(block.observe(orbit) for block in blocks), strict=True))
+        if not np.isfinite(residuals).all():
+            raise FitError("the trial orbit is not finite")
+        design = np.einsum("ni,nip->np", directions, orbit.partials(self._times)[self._time_index])
+        self._response = design[:, :6]
+        # The observations as they would be with all parameters zero and no burn.
+        raw = residuals + design @ parameters + sum((self._raw_columns(burn) @ burn.dv for burn in burns), 0.0)
+        self._observed = self._whitened(raw[:, None])
+        self._design = self._whitened(design * sigmas)
+        self._design[self.edges[-1] :] = np.eye(len(sigmas))
+        self._basis, self._triangle = linalg.qr(self._design, mode="economic", check_finite=False)
+        self._excluded = np.zeros((len(self._design), 0))
+        self.observed = self._projected(self._observed)[:, 0]
+
+    def columns(self, burns: Sequence[Burn]) -> np.ndarray:
+        """The projected partials for each burn's ΔV, (rows, 3 a burn)."""
+        raw = [self._raw_columns(burn) for burn in burns]
+        return self._projected(self._whitened(np.hstack([np.zeros((len(self._response), 0)), *raw])))
+
+    def epoch_columns(self, burns: Sequence[Burn]) -> np.ndarray:
+        """The projected partials for each burn's centre, (rows, 1 a burn)."""
+        raw = np.zeros((len(self._response), len(burns)))
+        for index, burn in enumerate(burns):
+            late, early = (replace(burn, epoch=burn.epoch + step) for step in (_EPOCH_STEP_S, -_EPOCH_STEP_S))
+            raw[:, index] = (self._raw_columns(late) - self._raw_columns(early)) @ burn.dv / (2 * _EPOCH_STEP_S)
+        return self._projected(self._whitened(raw))
+
+    def solve(self, burns: Sequence[Burn]) -> LinearFit:
+        """The linear part of the fit, solved directly."""
+        values, _, residuals = self.regress(self.columns(burns))
+        return LinearFit(tuple(replace(b, dv=dv) for b, dv in zip(burns, values.reshape(-1, 3), strict=True)), residuals)
+
+    def regress(self, columns: np.ndarray, sigmas: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Values, covariance and residuals for projected columns with loose priors (on ΔV by default)."""
+        count = columns.shape[1]
+        if not count:
+            return np.zeros(0), np.zeros((0, 0)), self.observed
+        prior = np.full(count, self.settings.dv_sigma_m_s) if sigmas is None else sigmas
+        q, r = np.linalg.qr(np.vstack([columns, np.diag(1 / prior)]))
+        inverse = np.linalg.inv(r)
+        values = inverse @ (q[: len(columns)].T @ self.observed)
+        return values, inverse @ inverse.T, np.concatenate([self.observed - columns @ values, values / prior])
+
+    def parameters(self, burns: Sequence[Burn]) -> np.ndarray:
+        """The orbit's parameters that go with these burns."""
+        left = self._observed - sum((self._whitened(self._raw_columns(b) @ b.dv[:, None]) for b in burns), 0.0)
+        if self.rejected:
+            outliers = self._unit_errors(self.rejected)
+            sizes = np.linalg.lstsq(self._excluded.T @ outliers, self._excluded.T @ left, rcond=None)[0]
+            left = left - outliers @ sizes
+        return self._sigmas * linalg.solve_triangular(self._triangle, self._basis.T @ left[:, 0])
+
+    def position_covariance(self, burns: Sequence[Burn], times: np.ndarray) -> np.ndarray:
+        """The formal covariance of the position at each time, (n, 3, 3), with the burns' timing fixed."""
+        partials = self.orbit.partials(times)
+        effects = [partials[:, :, :6] @ self.orbit.burn_effect(times, b.start, b.end) for b in burns]
+        thrusts = [self._whitened(self._raw_columns(burn)) for burn in burns]
+        design = np.hstack([self._unit_errors(self.rejected), self._design, *thrusts])
+        triangle = np.linalg.qr(design, mode="r")[len(self.rejected) :, len(self.rejected) :]
+        root = np.concatenate([partials * self._sigmas, *effects], axis=2) @ np.linalg.pinv(triangle, rcond=1e-14)
+        return root @ root.transpose(0, 2, 1)
+
+    def reject_outliers(self, burns: Sequence[Burn]) -> None:
+        """Baarda's data snooping: free the worst row, update the others' statistics, and repeat.
+
+        The test allows for the rows' correlations, so a slip stands out from clock noise that is larger.
+        """
+        free = np.hstack([self.columns(burns), self.epoch_columns(burns)])
+        free = linalg.orth(free / (np.linalg.norm(free, axis=0) + 1e-3), rcond=1e-10) if burns else free
+        residuals = self.observed - free @ (free.T @ self.observed)
+        power = np.concatenate([np.einsum("ij,ij->j", b.whitener, b.whitener) for b in self.blocks])
+        power /= np.repeat(self.scales, np.diff(self.edges)) ** 2
+        variance = power - np.sum(self._onto_rows(np.hstack([self._basis, free])) ** 2, axis=1)
+        signal = self._onto_rows(residuals[:, None])[:, 0]
+        allowance = (self.settings.outlier_share * np.diff(self.edges)).astype(int)
+        block_of = np.repeat(np.arange(len(self.blocks)), np.diff(self.edges))
+        while True:
+            testable = (variance > 1e-4 * power) & (allowance[block_of] > 0)
+            scores = np.where(testable, np.abs(signal) / np.sqrt(np.abs(variance) + 1e-300), 0)
+            noise = np.array([max(1.0, 1.48 * np.median(part)) for part in np.split(scores, self.edges[1:-1])])
+            worst = int(np.argmax(scores / noise[block_of]))
+            if scores[worst] < self.settings.outlier_sigmas * noise[block_of[worst]]:
+                break
+            self.rejected.append(worst)
+            allowance[block_of[worst]] -= 1
+            error = self._projected(self._unit_errors([worst]))
+            error -= free @ (free.T @ error)
+            free = np.hstack([free, error / np.linalg.norm(error)])
+            overlap = self._onto_rows(free[:, -1:])[:, 0]
+            signal -= overlap * (free[:, -1] @ self.observed)
+            variance -= overlap**2
+        self._excluded = np.linalg.qr(self._projected(self._unit_errors(self.rejected)))[0]
+        self.observed = self._projected(self._observed)[:, 0]
+
+    def _raw_columns(self, burn: Burn) -> np.ndarray:
+        effect = self.orbit.burn_effect(self._times, burn.start, burn.end)
+        return (self._response[:, None, :] @ effect[self._time_index])[:, 0]
+
+    def _whitened(self, raw: np.ndarray) -> np.ndarray:
+        parts = zip(self.blocks, np.split(raw, self._raw_edges), self.scales, strict=True)
+        rows = [block.whitener @ block.combined(part) / scale for block, part, scale in parts]
+        return np.vstack([*rows, np.zeros((len(self._sigmas), raw.shape[1]))])
+
+    def _projected(self, columns: np.ndarray) -> np.ndarray:
+        for basis in (self._basis, self._excluded):
+            columns = columns - basis @ (basis.T @ columns)
+        return columns
+
+    def _unit_errors(self, rows: Sequence[int]) -> np.ndarray:
+        """What an error of one metre in each of these fitted rows looks like after whitening."""
+        errors = np.zeros((len(self._design), len(rows)))
+        for column, row in enumerate(rows):
+            index = int(np.searchsorted(self.edges, row, "right")) - 1
+            begin, end = self.edges[index : index + 2]
+            errors[begin:end, column] = self.blocks[index].whitener[:, row - begin] / self.scales[index]
+        return errors
+
+    def _onto_rows(self, columns: np.ndarray) -> np.ndarray:
+        """The products of whitened columns with every row's unit error."""
+        parts = zip(self.blocks, np.split(columns, self.edges[1:]), self.scales, strict=False)
+        return np.vstack([block.whitener.T @ part / scale for block, part, scale in parts])

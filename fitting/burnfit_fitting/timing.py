@@ -1,0 +1,107 @@
+"""The nonlinear part of the joint fit: when each burn starts and ends."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import lmfit
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from burnfit_fitting.model import Burn
+from burnfit_fitting.system import LinearFit, System
+
+Window = tuple[float, float]
+"""The earliest and the latest that a burn's centre can be."""
+
+_OFFSET_S = 1e4  # keeps the parameters away from zero, where a relative difference step vanishes
+_TRIAL_DURATIONS = 14
+_TRIAL_DURATION_S = 30.0
+_MINIMA_REFINED = 3
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One burn refitted for each of several durations."""
+
+    durations: np.ndarray
+    chi2: np.ndarray
+    values: np.ndarray  # ΔV and the centre, (n, 4)
+    covariances: np.ndarray  # (n, 4, 4)
+
+
+def refine(system: System, burns: Sequence[Burn], window: Window) -> LinearFit:
+    """Fit each burn's centre and duration by trust region, with ΔV solved inside the residual."""
+    fit = system.solve(burns)
+    if not burns:
+        return fit
+    settings = system.settings
+    # χ² is flat in duration below the sampling, where no local method could leave a poor start.
+    durations = np.geomspace(settings.shortest_burn_s, settings.longest_burn_s, _TRIAL_DURATIONS)
+    for index, burn in enumerate(fit.burns):
+        found = profile(system, fit.burns, index, durations, window)
+        best = int(np.argmin(found.chi2))
+        trial = list(fit.burns)
+        trial[index] = replace(burn, epoch=float(np.clip(found.values[best, 3], *window)), duration=durations[best])
+        fit = min(fit, system.solve(trial), key=lambda option: option.chi2)
+
+    origins = [burn.epoch - _OFFSET_S for burn in fit.burns]
+    shortest, longest = _OFFSET_S + settings.shortest_burn_s, _OFFSET_S + settings.longest_burn_s
+    parameters = lmfit.Parameters()
+    for index, (burn, origin) in enumerate(zip(fit.burns, origins, strict=True)):
+        parameters.add(f"centre{index}", _OFFSET_S, min=window[0] - origin - 1e-3, max=window[1] - origin + 1e-3)
+        parameters.add(f"duration{index}", _OFFSET_S + burn.duration, min=shortest, max=longest)
+
+    def solved(trial: lmfit.Parameters) -> LinearFit:
+        timing = np.reshape(list(trial.valuesdict().values()), (-1, 2))
+        pairs = zip(origins, timing, strict=True)
+        return system.solve([Burn(origin + centre, length - _OFFSET_S, np.zeros(3)) for origin, (centre, length) in pairs])
+
+    with np.errstate(invalid="ignore", divide="ignore"):
+        result = lmfit.minimize(
+            lambda trial: solved(trial).residuals,
+            parameters,
+            method="least_squares",
+            diff_step=2e-6,
+            x_scale=30.0,
+            xtol=1e-6,
+            ftol=1e-5,
+            max_nfev=40 * len(parameters),
+        )
+    return min(fit, solved(result.params), key=lambda option: option.chi2)
+
+
+def profile(system: System, burns: Sequence[Burn], index: int, durations: np.ndarray, window: Window) -> Profile:
+    """Refit burn `index` at each duration, linearly in its centre and in all that the other burns have."""
+    others = [burn for place, burn in enumerate(burns) if place != index]
+    fixed = np.hstack([system.columns(others), system.epoch_columns(others)])
+    loose_dv, loose_epoch = system.settings.dv_sigma_m_s, max(window[1] - window[0], 60.0) / 2
+    sigmas = np.array([loose_dv] * 3 + [loose_epoch] + [loose_dv] * 3 * len(others) + [loose_epoch] * len(others))
+    trials = [replace(burns[index], duration=duration) for duration in durations]
+    thrusts, shifts = np.hsplit(system.columns(trials), len(trials)), system.epoch_columns(trials).T
+    fits = [system.regress(np.column_stack([t, s, fixed]), sigmas) for t, s in zip(thrusts, shifts, strict=True)]
+    return Profile(
+        durations,
+        np.array([residuals @ residuals for _, _, residuals in fits]),
+        np.array([values[:4] for values, _, _ in fits]) + [0, 0, 0, burns[index].epoch],
+        np.array([covariance[:4, :4] for _, covariance, _ in fits]),
+    )
+
+
+def scan(system: System, kept: Sequence[Burn], window: Window, duration: float = _TRIAL_DURATION_S) -> list[LinearFit]:
+    """The best places in the whole window for one more burn, best first. It is the last of `burns`."""
+    steps = int(np.clip((window[1] - window[0]) / system.settings.scan_step_s, 8, 400))
+    epochs = np.linspace(*window, steps + 1)
+    fixed = system.columns(kept)
+    trials = np.hsplit(system.columns([Burn(epoch, duration, np.zeros(3)) for epoch in epochs]), len(epochs))
+    chi2 = np.array([np.sum(system.regress(np.hstack([fixed, trial]))[2] ** 2) for trial in trials])
+    padded = np.concatenate([[np.inf], chi2, [np.inf]])
+    minima = np.flatnonzero((chi2 < padded[:-2]) & (chi2 <= padded[2:]))
+
+    def at(offset: float) -> LinearFit:
+        return system.solve([*kept, Burn(window[0] + offset, duration, np.zeros(3))])
+
+    fits = []
+    for place in minima[np.argsort(chi2[minima])][:_MINIMA_REFINED]:
+        bounds = epochs[[max(place - 1, 0), min(place + 1, steps)]] - window[0]
+        fits.append(at(minimize_scalar(lambda offset: at(offset).chi2, bounds=bounds, options={"xatol": 0.1}).x))
+    return sorted(fits, key=lambda fit: fit.chi2)

@@ -1,0 +1,72 @@
+"""Error bars that allow for a duration or an epoch that the data leave open."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from burnfit_fitting.joint import Solution
+from burnfit_fitting.model import Burn
+from burnfit_fitting.system import System
+from burnfit_fitting.timing import Window, profile, scan
+
+_RIVAL_CHI2 = 16.0  # four sigmas
+_RESOLVED_CHI2 = 25.0
+_BOUNDS = (0.005, 0.995)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """A burn's mean over all durations that fit."""
+
+    burn: Burn
+    covariance: np.ndarray  # ΔV (3), centre, duration
+    duration_bounds: tuple[float, float]  # 99 %
+    resolved: bool  # an impulse does not fit
+    rivals: tuple[Burn, ...]  # other epochs that fit about as well
+
+    def sigma(self, weights: list[float]) -> float:
+        """The sigma of a linear combination of ΔV, centre and duration."""
+        return float(np.sqrt(np.array(weights) @ self.covariance @ weights))
+
+
+def posterior(solution: Solution, index: int, window: Window) -> Posterior:
+    """Integrate over the duration with a log-uniform prior, and look for rival epochs.
+
+    χ² is far from a parabola in the duration: flat below the sampling, then steep. The grid therefore
+    covers the whole range, and closes in on wherever the weight turns out to be.
+    """
+    system, burn = solution.system, solution.burns[index]
+    low, high = system.settings.shortest_burn_s, system.settings.longest_burn_s
+    near = burn.duration * (1 + np.outer([-1, 1], np.geomspace(1e-3, 0.3, 7)).ravel())
+    durations = np.unique(np.clip([*np.geomspace(low, high, 14), burn.duration, *near], low, high))
+    coarse = profile(system, solution.burns, index, durations, window)
+    likely = np.flatnonzero(coarse.chi2 < coarse.chi2.min() + _RESOLVED_CHI2)
+    edges = durations[[max(likely[0] - 1, 0), min(likely[-1] + 1, len(durations) - 1)]]
+    fine = profile(system, solution.burns, index, np.geomspace(*edges, 48), window)
+
+    weights = np.exp((fine.chi2.min() - fine.chi2) / 2)
+    weights /= weights.sum()
+    values = np.column_stack([fine.values - [0, 0, 0, burn.epoch], fine.durations])
+    mean = weights @ values
+    covariance = (values - mean).T * weights @ (values - mean)
+    covariance[:4, :4] += np.tensordot(weights, fine.covariances, 1)
+    bounds = np.interp(_BOUNDS, np.cumsum(weights) - weights / 2, fine.durations)
+
+    best = replace(burn, epoch=float(np.clip(burn.epoch + mean[3], *window)), duration=mean[4], dv=mean[:3])
+    rivals = _rivals(system, solution.burns, index, window, 4 * np.sqrt(covariance[3, 3]) + bounds[1] + 300)
+    return Posterior(
+        best,
+        covariance,
+        (0.0 if likely[0] == 0 else float(bounds[0]), float(bounds[1])),
+        likely[0] > 0,
+        rivals,
+    )
+
+
+def _rivals(system: System, burns: tuple[Burn, ...], index: int, window: Window, apart: float) -> tuple[Burn, ...]:
+    burn, others = burns[index], burns[:index] + burns[index + 1 :]
+    limit = system.solve(burns).chi2 + _RIVAL_CHI2
+    if window[1] - window[0] < apart:
+        return ()
+    fits = scan(system, others, window, burn.duration)
+    return tuple(f.burns[-1] for f in fits if f.chi2 < limit and abs(f.burns[-1].epoch - burn.epoch) > apart)

@@ -1,0 +1,138 @@
+"""A satellite's orbit as a function of its parameters and burns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from burnfit_orbit.datafiles import eop_limits
+from burnfit_orbit.empirical import ForcePriors
+from burnfit_orbit.frames import EARTH_RATE_RAD_S, Sky
+from burnfit_orbit.partials import STEP_S, Partials
+from burnfit_orbit.propagation import KnownForces, Thrust, Trajectory, propagate
+
+_MARGIN_S = 600.0
+_LINEAR_LIMIT_M = 100.0  # second-order terms stay below 0.4 mm
+_STATE_SIGMAS = [1e4] * 3 + [10.0] * 3
+_POLE_SIGMA_RAD = {"measured": 3e-10, "predicted": 2e-7, "missing": 3e-6}
+_SPIN_SIGMA_RAD_S = {"measured": 1e-14, "predicted": 5e-13, "missing": 2e-12}
+
+
+def earth_orientation_status(first: float, last: float) -> str:
+    """Whether Earth orientation over a span is `measured`, `predicted` or `missing`."""
+    begins, measured, predicted = eop_limits()
+    if first < begins or last > predicted:
+        return "missing"
+    return "measured" if last <= measured else "predicted"
+
+
+@dataclass(frozen=True)
+class _Reference:
+    """One Orekit propagation, about which nearby orbits are linear."""
+
+    state_offset: np.ndarray
+    burns: tuple[Thrust, ...]
+    trajectory: Trajectory
+    partials: Partials
+
+    def displacement(self, times: np.ndarray, offset: np.ndarray, burns: Sequence[Thrust]) -> np.ndarray:
+        """The change of epoch state that turns this orbit into one with another state and other burns."""
+        change = np.tile(offset - self.state_offset, (len(times), 1))
+        for sign, group in ((1, burns), (-1, self.burns)):
+            for burn in group:
+                change += sign * self.partials.burn_effect(times, burn.start, burn.end) @ burn.dv
+        return change
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """Positions, velocities and partials at any time of the span."""
+
+    parameters: np.ndarray
+    burns: tuple[Thrust, ...]
+    epoch: float
+    sky: Sky
+    _reference: _Reference
+
+    def inertial(self, times: np.ndarray) -> np.ndarray:
+        """GCRF position and velocity, (n, 6)."""
+        reference = self._reference
+        change = reference.displacement(times, self.parameters[:6], self.burns)
+        change += reference.partials.force_effect(times, self.parameters[6:-3])[:, :, 0]
+        moved = np.einsum("nij,nj->ni", reference.partials.transition(times), change)
+        return reference.trajectory(times) + moved
+
+    def states(self, times: np.ndarray) -> np.ndarray:
+        """Position and inertial velocity, both along the Earth-fixed axes, (n, 6)."""
+        vectors = self.inertial(times).reshape(-1, 2, 3) @ self.sky.gcrf_to_itrf(times).transpose(0, 2, 1)
+        vectors[:, 0] += self._orientation_partials(times, vectors[:, 0]) @ self.parameters[-3:]
+        return vectors.reshape(-1, 6)
+
+    def positions(self, times: np.ndarray) -> np.ndarray:
+        """Earth-fixed positions, (n, 3)."""
+        return self.states(times)[:, :3]
+
+    def velocities(self, times: np.ndarray) -> np.ndarray:
+        """Velocities relative to the rotating Earth, (n, 3)."""
+        states = self.states(times)
+        return states[:, 3:] - np.cross([0, 0, EARTH_RATE_RAD_S], states[:, :3])
+
+    def response(self, times: np.ndarray) -> np.ndarray:
+        """Earth-fixed position with respect to the epoch state, (n, 3, 6)."""
+        return self.sky.gcrf_to_itrf(times) @ self._reference.partials.transition(times)[:, :3]
+
+    def partials(self, times: np.ndarray) -> np.ndarray:
+        """Earth-fixed position with respect to the parameters, (n, 3, p)."""
+        response = self.response(times)
+        forces = response @ self._reference.partials.force_effect(times)
+        orientation = self._orientation_partials(times, self.positions(times))
+        return np.concatenate([response, forces, orientation], axis=2)
+
+    def burn_effect(self, times: np.ndarray, start: float, end: float) -> np.ndarray:
+        """The change of epoch state that equals a burn up to each time, per m/s, (n, 6, 3)."""
+        return self._reference.partials.burn_effect(times, start, end)
+
+    def _orientation_partials(self, times: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        tilt_x, tilt_y, spin = (np.cross(axis, positions) for axis in np.eye(3))
+        return np.stack([tilt_x, tilt_y, spin * (times - self.epoch)[:, None]], axis=2)
+
+
+class Dynamics:
+    """Orbits over a span, near an a-priori inertial state.
+
+    The parameters are the correction to that state (6), the accelerations of `empirical`, and errors
+    of the Earth orientation table in the pole (2) and the rate of spin (1). Orekit propagates again
+    whenever the state or the burns have moved the orbit beyond the reach of the partials.
+    """
+
+    def __init__(
+        self,
+        epoch: float,
+        state: np.ndarray,
+        first: float,
+        last: float,
+        priors: ForcePriors,
+        forces: KnownForces = KnownForces(),
+    ) -> None:
+        self.epoch, self._state, self._priors, self._forces = epoch, state, priors, forces
+        grid = 2 * STEP_S
+        self.first = epoch - grid * np.ceil((max(epoch - first, 0) + _MARGIN_S) / grid)
+        self.last = epoch + grid * np.ceil((max(last - epoch, 0) + _MARGIN_S) / grid)
+        self._sky = Sky(self.first, self.last)
+        self._reference = self._propagate(np.zeros(6), ())
+        status = earth_orientation_status(first, last)
+        orientation = [_POLE_SIGMA_RAD[status]] * 2 + [_SPIN_SIGMA_RAD_S[status]]
+        self.sigmas = np.concatenate([_STATE_SIGMAS, self._reference.partials.force_sigmas, orientation])
+
+    def orbit(self, parameters: np.ndarray, burns: Sequence[Thrust] = ()) -> Orbit:
+        """The orbit with these parameters and burns."""
+        probes = np.linspace(self.first, self.last, 50)
+        change = self._reference.displacement(probes, parameters[:6], burns)
+        moved = self._reference.partials.transition(probes)[:, :3] @ change[:, :, None]
+        if np.abs(moved).max() > _LINEAR_LIMIT_M:
+            self._reference = self._propagate(parameters[:6], tuple(burns))
+        return Orbit(parameters, tuple(burns), self.epoch, self._sky, self._reference)
+
+    def _propagate(self, offset: np.ndarray, burns: tuple[Thrust, ...]) -> _Reference:
+        trajectory = propagate(self.epoch, self._state + offset, burns, self.first, self.last, self._forces)
+        return _Reference(offset, burns, trajectory, Partials(trajectory, self.epoch, self._sky, self._priors))

@@ -1,0 +1,64 @@
+"""The estimated accelerations: radiation pressure, and what the force model leaves over."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from burnfit_orbit.frames import rac_axes, unit
+
+EARTH_RADIUS_M = 6378136.3
+_ASTRONOMICAL_UNIT_M = 1.495978707e11
+_SHADOW_EDGE_M = 6e5  # a satellite crosses this in about one step of the partials' grid
+
+NAMES = ("D0", "Y0", "B0", "Bc", "Bs", "D2c", "D2s", "A0", "Ac", "As", "R0", "Rc", "Rs", "C0", "Cc", "Cs")
+
+
+@dataclass(frozen=True)
+class ForcePriors:
+    """A-priori sigmas of the estimated accelerations, m/s²."""
+
+    direct: float  # D0
+    solar: float  # Y0, B0, Bc, Bs, D2c, D2s
+    orbital: float  # constant and once per revolution; along-track, radial and cross-track
+    stochastic: float  # piecewise linear, in the same three directions
+    stochastic_step_s: float = 10800.0
+
+
+def accelerations(
+    times: np.ndarray, states: np.ndarray, sun: np.ndarray, priors: ForcePriors
+) -> tuple[np.ndarray, np.ndarray]:
+    """Inertial acceleration per unit of each parameter, (n, 3, p), and the parameters' sigmas.
+
+    The parameters are `NAMES`, then the stochastic nodes. The solar terms are those of CODE's
+    ECOM, with the angle counted from the Sun's direction in the orbit plane.
+    """
+    axes = rac_axes(states)
+    radial, along, cross = axes.transpose(2, 0, 1)
+    to_sun = sun - states[:, :3]
+    d = unit(to_sun)
+    y = unit(np.cross(d, radial))
+    b = np.cross(d, y)
+    angle = np.arctan2(-np.sum(sun * along, axis=1), np.sum(sun * radial, axis=1))[:, None]
+    cos, sin = np.cos(angle), np.sin(angle)
+    flux = (_sunlit(states[:, :3], sun) * _ASTRONOMICAL_UNIT_M**2 / np.sum(to_sun**2, axis=1))[:, None]
+
+    terms = [flux * d, y, flux * b, flux * b * cos, flux * b * sin]
+    terms += [flux * d * np.cos(2 * angle), flux * d * np.sin(2 * angle)]
+    terms += [axis * factor for axis in (along, radial, cross) for factor in (1.0, cos, sin)]
+    sigmas = [priors.direct] + [priors.solar] * 6 + [priors.orbital] * 9
+
+    step = priors.stochastic_step_s
+    nodes = np.arange(np.floor(times[0] / step), np.ceil(times[-1] / step) + 1)
+    hats = np.maximum(0, 1 - np.abs(times[:, None] / step - nodes))
+    stochastic = (axes[:, :, None, :] * hats[:, None, :, None]).reshape(len(times), 3, -1)
+    return (
+        np.concatenate([np.stack(terms, axis=2), stochastic], axis=2),
+        np.concatenate([sigmas, np.full(stochastic.shape[2], priors.stochastic)]),
+    )
+
+
+def _sunlit(positions: np.ndarray, sun: np.ndarray) -> np.ndarray:
+    """One in sunlight and zero in the Earth's cylindrical shadow, with a ramp between."""
+    toward_sun = np.sum(positions * unit(sun), axis=1)
+    off_axis = np.sqrt(np.maximum(np.sum(positions**2, axis=1) - toward_sun**2, 0))
+    return np.where(toward_sun > 0, 1.0, np.clip(0.5 + (off_axis - EARTH_RADIUS_M) / _SHADOW_EDGE_M, 0, 1))

@@ -1,0 +1,84 @@
+"""Earth rotation, the Sun and the Moon as arrays, and the satellite's orbital frame."""
+
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from burnfit_orbit.jvm import date, orekit
+
+EARTH_RATE_RAD_S = 7.292115146706979e-5
+_NODE_STEP_S = 3600.0
+_NODES_A_DAY = 24
+
+
+@cache
+def gcrf() -> Any:
+    """Orekit's inertial frame."""
+    return orekit("frames.FramesFactory").getGCRF()
+
+
+@cache
+def itrf() -> Any:
+    """Orekit's Earth-fixed frame, with the tidal terms of Earth orientation that SP3 orbits contain."""
+    return orekit("frames.FramesFactory").getITRF(orekit("utils.IERSConventions").IERS_2010, False)
+
+
+class Sky:
+    """Earth orientation, Sun and Moon over a span, sampled from Orekit once and then interpolated."""
+
+    def __init__(self, first: float, last: float) -> None:
+        days = range(int((first - 4 * _NODE_STEP_S) // 86400), int((last + 4 * _NODE_STEP_S) // 86400) + 1)
+        nodes = np.vstack([_day_of_nodes(day) for day in days])
+        self._origin = days[0] * 86400.0
+        elapsed = _NODE_STEP_S * np.arange(len(nodes))
+        # With the steady spin taken out, what remains is slow enough for hourly nodes.
+        slow = _spin(-elapsed) @ nodes[:, :9].reshape(-1, 3, 3)
+        self._slow = make_interp_spline(elapsed, slow, k=5)
+        self._bodies = make_interp_spline(elapsed, nodes[:, 9:], k=5)
+
+    def gcrf_to_itrf(self, times: np.ndarray) -> np.ndarray:
+        """Rotation matrices, (n, 3, 3)."""
+        elapsed = times - self._origin
+        return _spin(elapsed) @ self._slow(elapsed)
+
+    def itrf_to_gcrf(self, times: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """Earth-fixed positions in the inertial frame."""
+        return np.einsum("nji,nj->ni", self.gcrf_to_itrf(times), positions)
+
+    def sun_and_moon(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Geocentric inertial positions, m."""
+        both = self._bodies(times - self._origin)
+        return both[:, :3], both[:, 3:]
+
+
+def rac_axes(states: np.ndarray) -> np.ndarray:
+    """Radial, along-track and cross-track unit vectors as the columns of (n, 3, 3) matrices."""
+    radial = unit(states[:, :3])
+    cross = unit(np.cross(states[:, :3], states[:, 3:]))
+    return np.stack([radial, np.cross(cross, radial), cross], axis=2)
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Vectors scaled to length one."""
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def _spin(elapsed: np.ndarray) -> np.ndarray:
+    cos, sin = np.cos(EARTH_RATE_RAD_S * elapsed), np.sin(EARTH_RATE_RAD_S * elapsed)
+    zero = np.zeros_like(cos)
+    return np.stack([cos, sin, zero, -sin, cos, zero, zero, zero, zero + 1], axis=1).reshape(-1, 3, 3)
+
+
+@lru_cache(maxsize=64)
+def _day_of_nodes(day: int) -> np.ndarray:
+    bodies = orekit("bodies.CelestialBodyFactory")
+    sun, moon = bodies.getSun(), bodies.getMoon()
+    nodes = np.empty((_NODES_A_DAY, 15))
+    for index, node in enumerate(nodes):
+        when = date(day * 86400.0 + index * _NODE_STEP_S)
+        node[:9] = np.ravel(gcrf().getStaticTransformTo(itrf(), when).getRotation().getMatrix())
+        node[9:12] = sun.getPosition(when, gcrf()).toArray()
+        node[12:] = moon.getPosition(when, gcrf()).toArray()
+    return nodes

@@ -1,0 +1,104 @@
+"""Partial derivatives along a propagated trajectory, by variation of constants.
+
+With the transition matrix Φ(t) from the epoch, a small acceleration a(t) moves the state by
+Φ(t) ∫ Φ⁻¹(s) [0, a(s)] ds. One Φ therefore serves every force parameter and every trial burn.
+"""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from burnfit_orbit.empirical import EARTH_RADIUS_M, ForcePriors, accelerations
+from burnfit_orbit.frames import Sky, rac_axes, unit
+from burnfit_orbit.propagation import GM_EARTH, Trajectory
+
+STEP_S = 150.0
+_J2 = 1.0826262e-3
+_GM_SUN, _GM_MOON = 1.32712440041e20, 4.902800076e12
+
+
+class Partials:
+    """Φ(t), and the integrals that map forces and burns to the state at the epoch.
+
+    The trajectory's span must reach a whole number of double steps either side of the epoch.
+    """
+
+    def __init__(self, trajectory: Trajectory, epoch: float, sky: Sky, priors: ForcePriors) -> None:
+        behind, ahead = np.round((trajectory.edges[[0, -1]] - epoch) / STEP_S).astype(int)
+        self._epoch = epoch
+        self._elapsed = STEP_S * np.arange(behind, ahead + 1)
+        times = epoch + self._elapsed
+        states = trajectory(times)
+        sun, moon = sky.sun_and_moon(times)
+
+        gradient = _gravity_gradient(states[:, :3], sky.gcrf_to_itrf(times[:1])[0, 2], sun, moon)
+        self._transition = CubicSpline(self._elapsed[::2], _transitions(gradient, -behind // 2))
+        phi = self._transition(self._elapsed)
+        # Φ is symplectic, so the velocity columns of its inverse need no inversion.
+        to_epoch = np.concatenate([-phi[:, :3, 3:], phi[:, :3, :3]], axis=2).transpose(0, 2, 1)
+        self._thrust = CubicSpline(self._elapsed, to_epoch @ rac_axes(states)).antiderivative()
+
+        basis, self.force_sigmas = accelerations(times, states, sun, priors)
+        rate = to_epoch @ basis
+        self._forces = STEP_S * (np.cumsum(rate, axis=0) - rate / 2)
+        self._forces -= self._forces[-behind].copy()
+
+    def transition(self, times: np.ndarray) -> np.ndarray:
+        """Φ(t), (n, 6, 6)."""
+        return self._transition(times - self._epoch)
+
+    def force_effect(self, times: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
+        """The change of epoch state that equals each force up to t, (n, 6, p), or their weighted sum."""
+        place = (times - self._epoch - self._elapsed[0]) / STEP_S
+        index = np.clip(place.astype(int), 0, len(self._elapsed) - 2)
+        table = self._forces if values is None else self._forces @ values[:, None]
+        part = (place - index)[:, None, None]
+        return table[index] * (1 - part) + table[index + 1] * part
+
+    def burn_effect(self, times: np.ndarray, start: float, end: float) -> np.ndarray:
+        """The change of epoch state that equals a burn up to t, per m/s of each component, (n, 6, 3)."""
+        low, high = start - self._epoch, end - self._epoch
+        reached, index = np.unique(np.clip(times - self._epoch, low, high), return_inverse=True)
+        return ((self._thrust(reached) - self._thrust(np.clip(0.0, low, high))) / (high - low))[index]
+
+
+def _gravity_gradient(
+    positions: np.ndarray, pole: np.ndarray, sun: np.ndarray, moon: np.ndarray
+) -> np.ndarray:
+    """∂a/∂r of the Earth with its flattening, the Sun and the Moon: all but a part in 10⁶."""
+
+    def outer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return a[..., :, None] * b[..., None, :]
+
+    gradient = np.zeros((len(positions), 3, 3))
+    for gm, offset in ((GM_EARTH, positions), (_GM_SUN, positions - sun), (_GM_MOON, positions - moon)):
+        distance = np.linalg.norm(offset, axis=1)[:, None, None]
+        gradient += gm / distance**3 * (3 * outer(offset, offset) / distance**2 - np.eye(3))
+    up = unit(positions)
+    sin_latitude = (up @ pole)[:, None, None]
+    scale = -1.5 * _J2 * GM_EARTH * EARTH_RADIUS_M**2 / np.linalg.norm(positions, axis=1)[:, None, None] ** 5
+    return gradient + scale * (
+        (1 - 5 * sin_latitude**2) * np.eye(3)
+        + (35 * sin_latitude**2 - 5) * outer(up, up)
+        - 10 * sin_latitude * (outer(up, pole) + outer(pole, up))
+        + 2 * outer(pole, pole)
+    )
+
+
+def _transitions(gradient: np.ndarray, origin: int) -> np.ndarray:
+    """Φ at every second node, from node `2 * origin`, by fourth-order Runge-Kutta."""
+    system = np.zeros((len(gradient), 6, 6))
+    system[:, :3, 3:], system[:, 3:, :3] = np.eye(3), gradient
+    identity = np.eye(6)
+    k1 = system[:-2:2]
+    k2 = system[1::2] @ (identity + STEP_S * k1)
+    k3 = system[1::2] @ (identity + STEP_S * k2)
+    k4 = system[2::2] @ (identity + 2 * STEP_S * k3)
+    steps = identity + STEP_S / 3 * (k1 + 2 * k2 + 2 * k3 + k4)
+
+    phi = np.empty((len(steps) + 1, 6, 6))
+    phi[origin] = identity
+    for index in range(origin, len(steps)):
+        phi[index + 1] = steps[index] @ phi[index]
+    for index, back in zip(range(origin - 1, -1, -1), np.linalg.inv(steps[:origin])[::-1], strict=True):
+        phi[index] = back @ phi[index + 1]
+    return phi

@@ -1,0 +1,121 @@
+"""One candidate set up for the joint fit: its dynamics, and its rows for any burns and any horizon."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from burnfit.estimation.product_rows import mean_motion, product_rows
+from burnfit.estimation.range_rows import RangeRows, range_rows
+from burnfit.estimation.views import without_clock_line
+from burnfit.gnss.constants import GEOSYNCHRONOUS_ABOVE_M
+from burnfit.gnss.tracking import Track
+from burnfit.gnss.vectors import norm
+from burnfit.gpstime import HOUR
+from burnfit.screening.arcs import Arc
+from burnfit.screening.candidates import Candidate
+from burnfit.settings import OrbitClass, Settings
+from burnfit_fitting.joint import Solution, joint_fit
+from burnfit_fitting.model import Burn, FitError, Rows
+from burnfit_fitting.system import System
+from burnfit_fitting.timing import Window
+from burnfit_orbit.dynamics import Dynamics, Orbit
+from burnfit_orbit.initial import POINTS_NEEDED, state_from_positions
+
+_GEOSTATIONARY_SIN_INCLINATION = np.sin(np.radians(10))
+
+
+def orbit_of(solution: Solution) -> Orbit:
+    """A solution's orbit with all that `burnfit_orbit` offers, beyond the fit's protocol."""
+    return cast(Orbit, solution.orbit)
+
+
+def fit_arc(satellite: str, arc: Arc, first: float, last: float, settings: Settings) -> tuple[Dynamics, Solution]:
+    """An arc fitted with no burn, and able to predict from `first` to `last`."""
+    forward = last - arc.last >= arc.first - first
+    seed = arc.between(arc.first, arc.first + 4 * HOUR)[:11] if forward else arc.between(arc.last - 4 * HOUR, arc.last)[-11:]
+    if len(seed) < POINTS_NEEDED:
+        raise FitError(f"{len(seed)} positions are too few for an orbit")
+    epoch, state = state_from_positions(seed.times, seed.positions)
+    kind = orbit_class(satellite, state, settings)
+    dynamics = Dynamics(epoch, state, min(first, arc.first), max(last, arc.last), kind.forces)
+    return dynamics, joint_fit(dynamics, product_rows(arc, kind), np.zeros(len(dynamics.sigmas)), (), None, settings.fit)
+
+
+def orbit_class(satellite: str, state: np.ndarray, settings: Settings) -> OrbitClass:
+    """By height and inclination, from a position and an inertial velocity."""
+    if norm(state[:3]) < GEOSYNCHRONOUS_ABOVE_M:
+        return settings.gps if satellite[0] == "G" else settings.other_meo
+    normal = np.cross(state[:3], state[3:])
+    low = np.hypot(*normal[:2]) < _GEOSTATIONARY_SIN_INCLINATION * normal[2]
+    return settings.geostationary if low else settings.inclined_geosynchronous
+
+
+class Case:
+    """The orbit is anchored in the arc before the window, or, failing that, in the one after."""
+
+    def __init__(self, candidate: Candidate, tracks: Sequence[Track], settings: Settings) -> None:
+        self.candidate, self.settings, self._tracks = candidate, settings, tracks
+        before, after = candidate.before, candidate.after
+        self.forward = before is not None and (len(before) >= POINTS_NEEDED or after is None)
+        anchor, self.far = (before, after) if self.forward else (after, before)
+        assert anchor is not None
+        self.anchor = anchor
+        self.window: Window = candidate.first, candidate.last
+        self.dynamics, self.coast = fit_arc(candidate.satellite, anchor, *candidate.span, settings)
+        self.kind = orbit_class(candidate.satellite, self.coast.orbit.states(anchor.times[:1])[0], settings)
+        self.mean_motion = mean_motion(anchor.positions)
+        self._fit_settings = replace(settings.fit, dv_sigma_m_s=self.kind.dv_sigma_m_s)
+
+    @property
+    def smallest_burn(self) -> float:
+        """Below this a velocity change is put down to the models, m/s."""
+        rough = any(arc.from_broadcast.all() for arc in (self.anchor, self.far) if arc)
+        return self.kind.smallest_broadcast_burn_m_s if rough else self.kind.smallest_burn_m_s
+
+    @cached_property
+    def tracks(self) -> list[Track]:
+        """The observations around the window, less the satellite clock's offset and drift."""
+        first, last = self.candidate.span
+        reach = self.settings.search.range_span_s
+        near = [track.between(max(first, self.window[0] - reach), min(last, self.window[1] + reach)) for track in self._tracks]
+        near = [track for track in near if len(track) > 1]
+        return without_clock_line(near, self.coast.orbit, self.candidate.pattern, self.candidate.clock_rate)
+
+    @cached_property
+    def opposite(self) -> Solution | None:
+        """The far arc, fitted on its own and predicted back across the window."""
+        if self.far is None or len(self.far) < POINTS_NEEDED:
+            return None
+        return fit_arc(self.candidate.satellite, self.far, *self.window, self.settings)[1]
+
+    def products(self, burns: Sequence[Burn], *, with_far: bool = True) -> list[Rows]:
+        """The arcs' rows, without broadcast positions that describe an orbit which the burns had ended."""
+        blocks = []
+        for arc in (self.anchor, self.far if with_far else None):
+            if arc and burns:
+                is_before = arc is self.candidate.before
+                stale = arc.times > min(b.start for b in burns) if is_before else arc.times < max(b.end for b in burns)
+                valid = ~(stale & arc.from_broadcast)
+                arc = arc[valid] if valid.any() else arc
+            blocks += product_rows(arc, self.kind) if arc else []
+        return blocks
+
+    def ranges(self, near: Solution, burns: Sequence[Burn], span: Window, *, with_phase: bool = True) -> RangeRows | None:
+        """The observations' rows within a span."""
+        tracks = [track.between(*span) for track in self.tracks]
+        return range_rows(tracks, near.orbit, burns, self.candidate.pattern, self.settings, with_phase=with_phase)
+
+    def linearised(self, near: Solution, blocks: Sequence[Rows]) -> System:
+        """These rows about an earlier solution, with none rejected."""
+        scales = np.array([near.scales.get(block.name, 1.0) for block in blocks])
+        return System(near.orbit, near.parameters, near.burns, self.dynamics.sigmas, blocks, scales, self._fit_settings)
+
+    def fit(
+        self, near: Solution, blocks: Sequence[Rows], burns: Sequence[Burn], window: Window | None, iterations: int = 0
+    ) -> Solution:
+        """The joint fit, starting from an earlier solution's parameters and from these burns."""
+        settings = replace(self._fit_settings, iterations=iterations or self._fit_settings.iterations)
+        return joint_fit(self.dynamics, blocks, near.parameters, burns, window, settings)

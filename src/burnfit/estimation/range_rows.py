@@ -1,0 +1,160 @@
+"""Stations' code and phase as rows of the joint fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from burnfit.estimation.product_rows import mean_motion
+from burnfit.estimation.views import View, clock_jumps, clock_walk, views
+from burnfit.gnss.antennas import Pattern
+from burnfit.gnss.calibration import low_elevation
+from burnfit.gnss.constants import LIGHT_M_S, SAMPLING_S
+from burnfit.gnss.site import spread_out
+from burnfit.gnss.tracking import Track
+from burnfit.gnss.vectors import norm
+from burnfit.settings import Settings
+from burnfit_fitting import noise
+from burnfit_fitting.model import Burn, Orbit, Rows
+
+RANGES = "ranges"
+_FAR_S, _NEAR_S, _DURING_S = 900.0, 300.0, 90.0
+_CALIBRATED_SHARE = 0.05  # of the antenna offset's sigma that remains with ANTEX
+_FIRST_WITNESSES = 8
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """The epochs of one view that enter the fit, and which of them as phase and as code."""
+
+    view: View
+    rows: np.ndarray
+    phase: np.ndarray
+    code: np.ndarray
+
+
+@dataclass(frozen=True)
+class RangeRows:
+    """The rows, and what went into them."""
+
+    rows: Rows
+    stations: tuple[str, ...]
+    evidence: tuple[str, ...]
+
+
+def range_rows(
+    tracks: Sequence[Track],
+    orbit: Orbit,
+    burns: Sequence[Burn],
+    pattern: Pattern,
+    settings: Settings,
+    *,
+    with_phase: bool = True,
+) -> RangeRows | None:
+    """Every epoch around each burn's start and end, and fewer further away.
+
+    The phase is differenced in time within each arc, with the full covariance. That is the same as
+    estimating float ambiguities, and a slip that the tests missed spoils one row alone.
+    """
+    seen = views(tracks, orbit, pattern, settings.observations.elevation_mask_deg)
+    samples = _within_budget([_sample(view, burns, with_phase) for view in seen], burns, settings.search.most_rows)
+    if not samples:
+        return None
+    sampled = [sample.view.track[sample.rows] for sample in samples]
+
+    def stacked(phase: Sequence[np.ndarray], code: Sequence[np.ndarray]) -> np.ndarray:
+        parts = ((p[s.phase], c[s.code]) for s, p, c in zip(samples, phase, code, strict=True))
+        return np.concatenate([part for pair in parts for part in pair])
+
+    def observe(trial: Orbit) -> tuple[np.ndarray, np.ndarray]:
+        residuals = [view.residuals for view in views(sampled, trial, pattern)]
+        sight = [r.line_of_sight for r in residuals]
+        return stacked([r.phase for r in residuals], [r.code for r in residuals]), stacked(sight, sight)
+
+    times = stacked(*[[track.times for track in sampled]] * 2)
+    antenna = stacked(*[[s.view.residuals.antenna_partials[s.rows] for s in samples]] * 2)
+    antenna = antenna * settings.ranges.antenna_offset_m * (_CALIBRATED_SHARE if pattern.offset.any() else 1)
+    states = orbit.states(times[:1])
+    shared = np.hstack([antenna, *(_relativity(times, burn, states[0]) for burn in burns)])
+    covariance = noise.clock_covariance(times, clock_walk(seen), mean_motion(states[:, :3]), clock_jumps(seen), settings.ranges)
+    covariance += shared @ shared.T
+    _add_station_noise(covariance, samples, settings)
+
+    arcs = stacked([index * 1e10 + track.arc for index, track in enumerate(sampled)], [np.full(len(t), np.nan) for t in sampled])
+    evidence = [name for name, used in (("phase", np.isfinite(arcs)), ("code", np.isnan(arcs))) if used.any()]
+    stations = tuple(sorted({track.site.name for track in sampled}))
+    return RangeRows(Rows(RANGES, times, observe, covariance, _differences(arcs)), stations, tuple(evidence))
+
+
+def witnesses(tracks: Sequence[Track], burn: Burn) -> list[str]:
+    """The stations whose phase runs through most of the time around a burn."""
+    margin = 4 * SAMPLING_S
+    near = (track.between(burn.start - margin, burn.end + margin) for track in tracks)
+    needed = 0.6 * (burn.duration + 2 * margin)
+    return sorted({t.site.name for t in near if np.diff(t.times)[np.diff(t.arc) == 0].sum() >= needed})
+
+
+def _sample(view: View, burns: Sequence[Burn], with_phase: bool) -> _Sample:
+    track = view.track
+    slots = np.floor(track.times / SAMPLING_S + 0.5) * SAMPLING_S
+    chosen = slots % _FAR_S == 0
+    for burn in burns:
+        edge = np.minimum(np.abs(slots - burn.start), np.abs(slots - burn.end))
+        during = (slots > burn.start) & (slots < burn.end)
+        chosen |= (edge <= _NEAR_S) | ((edge <= 4 * _FAR_S) & (slots % _NEAR_S == 0))
+        chosen |= (during & (burn.duration < 4 * _FAR_S) | (edge <= _FAR_S)) & (slots % _DURING_S == 0)
+    chosen[-1] = True  # the newest data matter most just after a burn
+    rows = np.flatnonzero(chosen)
+    _, arc, counts = np.unique(track.arc[rows], return_inverse=True, return_counts=True)
+    phase = (counts[arc] > 1) & np.isfinite(track.phase[rows]) & with_phase
+    code = slots[rows] % np.where(phase, 2 * _FAR_S, _FAR_S) == 0
+    used = phase | code
+    return _Sample(view, rows[used], phase[used], code[used])
+
+
+def _within_budget(samples: list[_Sample], burns: Sequence[Burn], most_rows: int) -> list[_Sample]:
+    """Stations far apart see a burn from different sides; a neighbour adds little."""
+    samples = sorted((s for s in samples if len(s.rows)), key=lambda s: (s.view.track.slow_sigma, s.view.track.site.name))
+    saw = {name for burn in burns for name in witnesses([s.view.track for s in samples], burn)}
+    names = list(dict.fromkeys(s.view.track.site.name for s in samples))
+    place = {s.view.track.site.name: s.view.track.site.position for s in samples}
+
+    def ordered(group: list[str]) -> list[str]:
+        return [group[index] for index in spread_out(np.array([place[name] for name in group]))]
+
+    first = ordered([name for name in names if name in saw])[:_FIRST_WITNESSES]
+    kept: list[_Sample] = []
+    for name in dict.fromkeys([*first, *ordered(names)]):
+        if sum(s.phase.sum() + s.code.sum() for s in kept) < most_rows:
+            kept += [s for s in samples if s.view.track.site.name == name]
+    return kept
+
+
+def _add_station_noise(covariance: np.ndarray, samples: Sequence[_Sample], settings: Settings) -> None:
+    begin = 0
+    for sample in samples:
+        track = sample.view.track[sample.rows]
+        noisiness = low_elevation(sample.view.residuals.sin_elevation[sample.rows])
+        phase = track.times[sample.phase], noisiness[sample.phase], track.white_sigma, track.slow_sigma
+        for block in (
+            noise.phase_covariance(*phase, settings.ranges),
+            noise.code_covariance(noisiness[sample.code], track.code_bias_sigma, settings.ranges),
+        ):
+            covariance[begin : begin + len(block), begin : begin + len(block)] += block
+            begin += len(block)
+
+
+def _relativity(times: np.ndarray, burn: Burn, state: np.ndarray) -> np.ndarray:
+    """What a burn does to the clock, as sigmas: the usual periodic term steps, and the mean rate changes."""
+    step = 2 * norm(state[:3]) * abs(burn.dv[0]) / LIGHT_M_S
+    rate = 3 * norm(state[3:]) * abs(burn.dv[1]) / LIGHT_M_S
+    done = np.clip((times - burn.start) / burn.duration, 0, 1)
+    return np.column_stack([step * done, rate * np.maximum(times - burn.epoch, 0)])
+
+
+def _differences(arcs: np.ndarray) -> sparse.csr_array:
+    """Phase rows less the one before in their arc; code rows, marked NaN, as they are."""
+    identity = sparse.eye_array(len(arcs), format="csr")
+    later = np.flatnonzero(np.diff(arcs) == 0) + 1
+    return sparse.vstack([identity[later] - identity[later - 1], identity[np.flatnonzero(np.isnan(arcs))]], format="csr")

@@ -1,0 +1,106 @@
+"""SINEX files: station coordinates, and the IGS satellite metadata."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from burnfit import gpstime
+from burnfit.errors import FileError, Skipped, damaged_records
+
+_Row = TypeVar("_Row")
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The spacecraft that transmitted a PRN over a span."""
+
+    satellite: str
+    svn: str
+    block: str
+    first: float
+    last: float
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """A station's marker at an epoch, m, and its velocity, m/s, if the file has one."""
+
+    station: str
+    epoch: float
+    position: tuple[float, ...]
+    velocity: tuple[float, ...] | None
+
+
+@dataclass(frozen=True)
+class Sinex:
+    """The blocks that burnfit uses."""
+
+    version: str
+    assignments: tuple[Assignment, ...]
+    coordinates: tuple[Coordinates, ...]
+    problems: tuple[Skipped, ...] = ()
+
+
+def read_sinex(path: str, text: bytes) -> Sinex:
+    """Read the satellite and the station blocks, whichever are there."""
+    lines = text.decode("latin-1").upper().split("\n")
+    blocks = _blocks(path, lines)
+    faults: list[tuple[int, str]] = []
+
+    def rows(block: str, parse: Callable[[list[str]], _Row]) -> list[_Row]:
+        result = []
+        for number in blocks.get(block, ()):
+            try:
+                result.append(parse(lines[number - 1].split()))
+            except (ValueError, IndexError):
+                faults.append((number, f"unreadable {block} row"))
+        return result
+
+    block_of = dict(rows("SATELLITE/IDENTIFIER", lambda words: (words[0], words[3])))
+    assignments = rows(
+        "SATELLITE/PRN",
+        lambda words: Assignment(words[3], words[0], block_of.get(words[0], ""), _time(words[1]), _time(words[2])),
+    )
+    solutions: dict[tuple[str, str], dict[str, tuple[float, float]]] = defaultdict(dict)
+    estimates = rows("SOLUTION/ESTIMATE", lambda w: ((w[2], w[4]), w[1], _time(w[5]), float(w[8])))
+    for solution, kind, epoch, value in estimates:
+        solutions[solution][kind] = epoch, value
+    coordinates = [
+        Coordinates(
+            station[:4],
+            values["STAX"][0],
+            tuple(values[f"STA{axis}"][1] for axis in "XYZ"),
+            tuple(values[f"VEL{axis}"][1] / (365.25 * gpstime.DAY) for axis in "XYZ")
+            if {"VELX", "VELY", "VELZ"} <= values.keys()
+            else None,
+        )
+        for (station, _), values in solutions.items()
+        if {"STAX", "STAY", "STAZ"} <= values.keys()
+    ]
+    return Sinex(lines[0][6:10].strip(), tuple(assignments), tuple(coordinates), damaged_records(path, faults))
+
+
+def _blocks(path: str, lines: list[str]) -> dict[str, list[int]]:
+    """The line numbers of each block's rows."""
+    blocks: dict[str, list[int]] = {}
+    name = None
+    for number, line in enumerate(lines, 1):
+        if line.startswith("+"):
+            name = line[1:].strip()
+            blocks[name] = []
+        elif line.startswith("-"):
+            name = None
+        elif name and line.startswith(" ") and line.strip():
+            blocks[name].append(number)
+    if name:
+        raise FileError(path, f"truncated inside the block {name}", len(lines))
+    return blocks
+
+
+def _time(text: str) -> float:
+    year, day, second = map(int, text.split(":"))
+    if day == 0:
+        return math.inf
+    return gpstime.from_day_of_year(year if year > 99 else year + (1900 if year > 50 else 2000), day, second)

@@ -1,0 +1,1 @@
+"""The observation model: orbits, clocks, stations, and the range between them."""

@@ -1,0 +1,112 @@
+"""Orbits and clocks from broadcast records, as each system's interface document defines them."""
+
+import numpy as np
+
+from burnfit.gnss.constants import EARTH_RATE_RAD_S, EARTH_SPIN, GM_EARTH, J2, LIGHT_M_S
+from burnfit.gnss.vectors import cross, dot, norm, rotate_z
+
+# How far from its reference time a record is used, s.
+VALID_S = {"G": 7200.0, "J": 3600.0, "E": 7200.0, "C": 3600.0, "R": 1800.0}
+_GM = {"G": 3.986005e14, "J": 3.986005e14}
+_BEIDOU_EARTH_RATE_RAD_S = 7.292115e-5
+_BEIDOU_GEO_TILT = np.radians(5)
+_GLONASS_RADIUS_M = 6_378_136.0
+_GLONASS_STEPS = 12
+
+
+def is_healthy(records: np.ndarray) -> np.ndarray:
+    """By each record's own flag. QZSS's lowest bit is about a signal that is not used here."""
+    return np.where(np.char.startswith(records["satellite"], "J"), records["health"] < 2, records["health"] == 0)
+
+
+def states(satellite: str, records: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Record i's antenna position and inertial velocity at `times[i]`, along the Earth-fixed axes."""
+    elapsed = times - records["toe"]
+    if satellite[0] == "R":
+        position, velocity = np.hsplit(_glonass(records, elapsed), 2)
+    else:
+        early, position, late = (kepler_positions(satellite, records, elapsed + step) for step in (-0.5, 0, 0.5))
+        velocity = late - early
+    return np.hstack([position, velocity + cross(EARTH_SPIN, position)])
+
+
+def clocks(satellite: str, records: np.ndarray, times: np.ndarray, state: np.ndarray) -> np.ndarray:
+    """Clock offsets, s, without the periodic relativistic term, as precise products give them."""
+    elapsed = times - records["toc"]
+    clock = records["af0"] + records["af1"] * elapsed
+    if satellite[0] == "R":
+        return clock + 2 * dot(state[:, :3], state[:, 3:]) / LIGHT_M_S**2
+    return clock + records["af2"] * elapsed**2
+
+
+def semi_major_axes(satellite: str, records: np.ndarray) -> np.ndarray:
+    """As broadcast, m; for GLONASS, from the energy."""
+    if satellite[0] != "R":
+        return records["sqrt_a"] ** 2
+    state = states(satellite, records, records["toe"])
+    radius = norm(state[:, :3])
+    potential = GM_EARTH / radius * (1 - J2 * (_GLONASS_RADIUS_M / radius) ** 2 * (1.5 * (state[:, 2] / radius) ** 2 - 0.5))
+    return GM_EARTH / (2 * potential - dot(state[:, 3:], state[:, 3:]))
+
+
+def nearest(satellite: str, records: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each time the index of the nearest of the sorted records, and whether that is valid then."""
+    toe = records["toe"]
+    index = np.searchsorted((toe[1:] + toe[:-1]) / 2, times)
+    return index, np.abs(times - toe[index]) <= VALID_S[satellite[0]]
+
+
+def is_beidou_geo(satellite: str) -> bool:
+    """Whether the satellite's records are given in BeiDou's tilted frame."""
+    return satellite[0] == "C" and not 5 < int(satellite[1:]) < 59
+
+
+def kepler_positions(satellite: str, records: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+    """Earth-fixed positions at seconds from each record's reference time (IS-GPS-200, Table 20-IV)."""
+    r, earth_rate = records, _BEIDOU_EARTH_RATE_RAD_S if satellite[0] == "C" else EARTH_RATE_RAD_S
+    a, e = r["sqrt_a"] ** 2, r["e"]
+    mean = r["m0"] + (np.sqrt(_GM.get(satellite[0], GM_EARTH) / a**3) + r["delta_n"]) * elapsed
+    eccentric = mean + e * np.sin(mean)
+    for _ in range(3):
+        eccentric -= (eccentric - e * np.sin(eccentric) - mean) / (1 - e * np.cos(eccentric))
+    latitude = np.arctan2(np.sqrt(1 - e**2) * np.sin(eccentric), np.cos(eccentric) - e) + r["omega"]
+    sin2, cos2 = np.sin(2 * latitude), np.cos(2 * latitude)
+    latitude += r["cus"] * sin2 + r["cuc"] * cos2
+    radius = a * (1 - e * np.cos(eccentric)) + r["crs"] * sin2 + r["crc"] * cos2
+    inclination = r["i0"] + r["i_dot"] * elapsed + r["cis"] * sin2 + r["cic"] * cos2
+
+    x, y = radius * np.cos(latitude), radius * np.sin(latitude)
+    node = r["omega0"] + r["omega_dot"] * elapsed - earth_rate * r["toe_of_week"]
+    position = rotate_z(np.column_stack([x, y * np.cos(inclination), y * np.sin(inclination)]), node)
+    if is_beidou_geo(satellite):
+        cos, sin = np.cos(_BEIDOU_GEO_TILT), np.sin(_BEIDOU_GEO_TILT)
+        position = position @ np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
+    return rotate_z(position, -earth_rate * elapsed)
+
+
+def rotating_acceleration(position: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+    """Gravity with the Earth's flattening, plus the centrifugal and Coriolis terms."""
+    apparent = cross(-EARTH_SPIN, 2 * velocity + cross(EARTH_SPIN, position))
+    return gravity(position) + apparent
+
+
+def gravity(position: np.ndarray) -> np.ndarray:
+    """The central term and J2, in any frame whose z axis is the Earth's."""
+    radius = norm(position)[:, None]
+    flattening = 1.5 * J2 * (_GLONASS_RADIUS_M / radius) ** 2 * ([1, 1, 3] - 5 * (position[:, 2:] / radius) ** 2)
+    return -GM_EARTH / radius**3 * position * (1 + flattening)
+
+
+def _glonass(records: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+    def rate(state: np.ndarray) -> np.ndarray:
+        return np.hstack([state[:, 3:], rotating_acceleration(state[:, :3], state[:, 3:]) + lunisolar])
+
+    state = np.column_stack([records[name] for name in ("x", "y", "z", "vx", "vy", "vz")])
+    lunisolar = np.column_stack([records[name] for name in ("ax", "ay", "az")])
+    step = elapsed[:, None] / _GLONASS_STEPS
+    for _ in range(_GLONASS_STEPS):
+        k1 = rate(state)
+        k2 = rate(state + step / 2 * k1)
+        k3 = rate(state + step / 2 * k2)
+        state = state + step / 6 * (k1 + 2 * k2 + 2 * k3 + rate(state + step * k3))
+    return state

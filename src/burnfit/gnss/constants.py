@@ -1,0 +1,43 @@
+"""Physical constants and carrier frequencies."""
+
+import numpy as np
+
+LIGHT_M_S = 299_792_458.0
+EARTH_RATE_RAD_S = 7.2921151467e-5
+EARTH_SPIN = np.array([0.0, 0.0, EARTH_RATE_RAD_S])
+EARTH_RADIUS_M = 6_378_137.0
+FLATTENING = 1 / 298.257222101
+GM_EARTH = 3.986004418e14
+J2 = 1.0826257e-3
+GEOSYNCHRONOUS_ABOVE_M = 3.6e7  # between the highest MEO apogee and the lowest QZSS perigee
+
+SYSTEMS = "GRECJ"
+SAMPLING_S = 30.0  # faster observations are thinned to this
+
+_L1, _L2, _L5 = 1575.42e6, 1227.60e6, 1176.45e6
+_FREQUENCIES_HZ = {
+    "G": {"1": _L1, "2": _L2, "5": _L5},
+    "J": {"1": _L1, "2": _L2, "5": _L5},
+    "R": {"1": 1602e6, "2": 1246e6},
+    "E": {"1": _L1, "5": _L5, "7": 1207.14e6},
+    "C": {"1": _L1, "2": 1561.098e6, "5": _L5, "6": 1268.52e6, "7": 1207.14e6},
+}
+_GLONASS_SPACING = 0.5625 / 1602  # a channel, as a fraction of either band's frequency
+
+# The band pairs for the ionosphere-free combination, the one that the clock products use first.
+BAND_PAIRS = {"G": ("12", "15"), "J": ("12", "15"), "R": ("12",), "E": ("15", "17"), "C": ("26", "27", "15")}
+
+
+def frequency_hz(system: str, band: str, channel: float | np.ndarray = 0.0) -> np.ndarray:
+    """The carrier of a RINEX band."""
+    return np.asarray(_FREQUENCIES_HZ[system][band] * (1 + channel * _GLONASS_SPACING))
+
+
+def glonass_channel(l1_hz: float) -> float:
+    """The channel, not rounded, that has this L1 frequency."""
+    return (l1_hz / _FREQUENCIES_HZ["R"]["1"] - 1) / _GLONASS_SPACING
+
+
+def ionosphere_free(first: np.ndarray, second: np.ndarray, f1: np.ndarray, f2: np.ndarray) -> np.ndarray:
+    """The combination of two ranges that has no first-order ionospheric delay."""
+    return first + (first - second) * f2**2 / (f1**2 - f2**2)

@@ -1,0 +1,146 @@
+"""Orbits, clocks and tables from many files, merged into one series for each satellite."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Self
+
+import numpy as np
+
+from burnfit.formats.antex import Antenna
+from burnfit.formats.nanu import Notice
+from burnfit.formats.rinex_clock import Clocks
+from burnfit.formats.rinex_navigation import Navigation
+from burnfit.formats.sinex import Assignment, Coordinates
+from burnfit.formats.sp3 import Sp3
+from burnfit.gnss.constants import SYSTEMS
+
+
+@dataclass(frozen=True)
+class Series:
+    """One satellite's SP3 records in time order."""
+
+    times: np.ndarray
+    positions: np.ndarray
+    maneuver: np.ndarray
+    predicted: np.ndarray
+    step: np.ndarray  # the sampling of the record's file, s
+    origin: np.ndarray  # the first epoch of the record's file: records with one origin share their errors
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> Self:
+        return type(self)(*(getattr(self, part.name)[chosen] for part in fields(self)))
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def interruptions(self) -> np.ndarray:
+        """Which records follow a gap or a flagged burn."""
+        longest = 1.5 * np.maximum(self.step[1:], self.step[:-1])
+        return self.maneuver | np.concatenate([[True], np.diff(self.times) > longest])[: len(self)]
+
+
+@dataclass(frozen=True)
+class Products:
+    """Everything but the observations."""
+
+    precise: dict[str, Series] = field(default_factory=dict)
+    broadcast: dict[str, np.ndarray] = field(default_factory=dict)  # records in the order of `toe`
+    clocks: dict[str, np.ndarray] = field(default_factory=dict)  # rows of time and offset, s
+    assignments: Sequence[Assignment] = ()
+    coordinates: Sequence[Coordinates] = ()
+    antennas: Sequence[Antenna] = ()
+    notices: Sequence[Notice] = ()
+
+    @property
+    def satellites(self) -> list[str]:
+        """Those with an orbit."""
+        return sorted(self.precise.keys() | self.broadcast.keys())
+
+    def spacecraft(self, satellite: str, time: float) -> Assignment | None:
+        """The spacecraft behind a PRN, if the metadata say."""
+        held = [a for a in self.assignments if a.satellite == satellite and a.first <= time < a.last]
+        return max(held, key=lambda assignment: assignment.first, default=None)
+
+    def glonass_channels(self) -> dict[str, int]:
+        """As most records of each satellite state it. Some files count -1 as 255."""
+        glonass = ((name, records) for name, records in self.broadcast.items() if name[0] == "R")
+        return {name: int(np.median((records["channel"] + 128) % 256 - 128)) for name, records in glonass}
+
+
+def merge_precise(files: Sequence[Sp3]) -> dict[str, Series]:
+    """Each stretch of a satellite's orbit from one file, never from two centres in turn.
+
+    Measured records come before predicted ones, a centre that flags a burn before one that does not,
+    then the centre that covers most, and at a shared midnight the later file.
+    """
+    parts: dict[str, list[tuple[str, Series]]] = defaultdict(list)
+    for file in files:
+        step = float(np.median(np.diff(file.times))) if len(file.times) > 1 else 900.0
+        constant = np.ones(len(file.times))
+        for column, satellite in enumerate(file.satellites):
+            flags = file.maneuver[:, column], file.predicted[:, column]
+            series = Series(file.times, file.positions[:, column], *flags, step * constant, file.times[0] * constant)
+            present = np.isfinite(series.positions[:, 0])
+            for kept in (present & ~series.predicted, present & series.predicted):
+                if satellite[0] in SYSTEMS and kept.any():
+                    parts[satellite].append((file.agency + ("~" if file.predicted.any() else ""), series[kept]))
+    return {satellite: _merged(found) for satellite, found in sorted(parts.items())}
+
+
+def merge_broadcast(files: Iterable[Navigation]) -> dict[str, np.ndarray]:
+    """Each satellite's records, once each, whatever the order of the files."""
+    tables = [table for file in files for table in (file.kepler, file.glonass) if len(table)]
+    merged = {}
+    for kind in {table.dtype for table in tables}:
+        records = np.concatenate([table for table in tables if table.dtype == kind])
+        for satellite in np.unique(records["satellite"]):
+            own = records[records["satellite"] == satellite]
+            # Galileo sends one orbit in two messages; the mean anomaly or x tells a record from its twin.
+            keys = np.column_stack([own["toe"], own["x" if satellite[0] == "R" else "m0"], own["health"], own["af0"]])
+            order = np.lexsort(keys.T[::-1])
+            fresh = np.concatenate([[True], (np.abs(np.diff(keys[order, :3], axis=0)) > 1e-8).any(axis=1)])
+            merged[str(satellite)] = own[order[fresh]]
+    return dict(sorted(merged.items()))
+
+
+def merge_clocks(clock_files: Iterable[Clocks], orbit_files: Sequence[Sp3]) -> dict[str, np.ndarray]:
+    """Clock files first. Centres keep different time scales, so one file serves all satellites of a system."""
+    sources = sorted((file.series for file in clock_files), key=lambda series: -sum(map(len, series.values())))
+    for file in sorted(orbit_files, key=lambda f: (f.predicted.any(), -len(f.satellites), f.agency, -f.times[0])):
+        rows = (np.column_stack([file.times, clock])[np.isfinite(clock)] for clock in file.clocks.T)
+        sources.append({name: series for name, series in zip(file.satellites, rows, strict=True) if len(series)})
+    merged: dict[str, list[np.ndarray]] = defaultdict(list)
+    served: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    for source in sources:
+        for system in SYSTEMS:
+            own = {name: series for name, series in source.items() if name[0] == system}
+            for name, series in own.items():
+                times = series[:, 0]
+                taken = [(times >= first) & (times <= last) for first, last in served[system]]
+                merged[name].append(series[~np.any([np.zeros(len(times), bool), *taken], axis=0)])
+            if own:
+                served[system].append((min(s[0, 0] for s in own.values()), max(s[-1, 0] for s in own.values())))
+    joined = {name: np.concatenate(parts) for name, parts in merged.items()}
+    return {name: rows[np.unique(rows[:, 0], return_index=True)[1]] for name, rows in joined.items() if len(rows)}
+
+
+def _merged(parts: list[tuple[str, Series]]) -> Series:
+    coverage = {
+        centre: len(np.unique(np.concatenate([part.times // 900 for name, part in parts if name == centre])))
+        for centre in {name for name, _ in parts}
+    }
+
+    def rank(item: tuple[str, Series]) -> tuple[object, ...]:
+        centre, part = item
+        flagged, rapid = part.maneuver.any(), centre.endswith("~")
+        return part.predicted[0], rapid, not flagged, -coverage[centre], centre, -part.origin[0], -len(part)
+
+    merged, *others = (part for _, part in sorted(parts, key=rank))
+    for part in others:
+        after = np.searchsorted(merged.times, part.times).clip(max=len(merged) - 1)
+        free = np.ones(len(part), bool)
+        for index in (after, np.maximum(after - 1, 0)):
+            free &= np.abs(merged.times[index] - part.times) > 0.99 * merged.step[index]
+        joined = Series(*(np.concatenate([getattr(merged, f.name), getattr(part, f.name)[free]]) for f in fields(part)))
+        merged = joined[np.argsort(joined.times)]
+    return merged

@@ -1,0 +1,106 @@
+"""The modelled range from a satellite to a station: the one observation model of burnfit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from burnfit.gnss import sky, troposphere
+from burnfit.gnss.antennas import ANGLES, Pattern
+from burnfit.gnss.constants import EARTH_SPIN, GEOSYNCHRONOUS_ABOVE_M, GM_EARTH, LIGHT_M_S
+from burnfit.gnss.site import Site
+from burnfit.gnss.vectors import cross, dot, norm, unit
+
+NARROW_LANE_M = 0.107  # a turn of wind-up in the ionosphere-free phase; within 2 % for all systems
+_GEOSTATIONARY_COS_INCLINATION = np.cos(np.radians(10))
+
+
+@dataclass(frozen=True)
+class Transmitters:
+    """Satellite antennas at the nominal times of reception. Vectors lie along the Earth-fixed axes."""
+
+    position: np.ndarray  # m
+    velocity: np.ndarray  # inertial, m/s
+    x_axis: np.ndarray  # of the spacecraft
+    clock: np.ndarray  # with the periodic relativistic term, m
+    antenna: np.ndarray  # the row of `variations`
+    variations: np.ndarray  # (antenna, angle), m
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """The model for each observation, for a receiver whose clock is right."""
+
+    value: np.ndarray  # m
+    rate: np.ndarray  # m/s; a receiver clock that is ahead by dt adds (c - rate) dt
+    wind_up: np.ndarray  # turns, up to a whole number
+    line_of_sight: np.ndarray  # unit vectors from the station
+    sin_elevation: np.ndarray
+    delay_partials: np.ndarray  # for the wet zenith delay and the north and east gradients
+
+
+def transmitters(times: np.ndarray, states: np.ndarray, clock_s: np.ndarray, pattern: Pattern) -> Transmitters:
+    """One satellite's antenna, from its centre of mass, under nominal attitude.
+
+    That is yaw steering, except that geostationary satellites fly orbit-normal.
+    """
+    position, velocity = states[:, :3], states[:, 3:]
+    z, normal = -unit(position), unit(cross(position, velocity))
+    geostationary = (norm(position) > GEOSYNCHRONOUS_ABOVE_M) & (normal[:, 2] > _GEOSTATIONARY_COS_INCLINATION)
+    y = np.where(geostationary[:, None], -normal, unit(cross(z, sky.sun(times) - position)))
+    x = cross(y, z)
+    offset = pattern.offset[0] * x + pattern.offset[1] * y + pattern.offset[2] * z
+    clock = LIGHT_M_S * clock_s - 2 * dot(position, velocity) / LIGHT_M_S
+    return Transmitters(position + offset, velocity, x, clock, np.zeros(len(times), int), pattern.variation[None])
+
+
+def model_ranges(site: Site, times: np.ndarray, epoch: np.ndarray, satellites: Transmitters) -> Ranges:
+    """Ranges with light time, Earth rotation, tides, relativity, antenna patterns and the troposphere.
+
+    Observation i is of `satellites` row i at `times[epoch[i]]`.
+    """
+    # The Earth-fixed axes at reception serve as the inertial frame, which accounts for Earth rotation.
+    sight = satellites.position - (site.position + site.tide(times))[epoch]
+    sight -= satellites.velocity * (norm(sight) / LIGHT_M_S)[:, None]
+    distance = norm(sight)
+    sight /= distance[:, None]
+    north, east, up = (dot(sight, axis) for axis in site.axes)
+
+    radius = norm(satellites.position)
+    radii = radius + norm(site.position)
+    shapiro = 2 * GM_EARTH / LIGHT_M_S**2 * np.log((radii + distance) / np.maximum(radii - distance, 1.0))
+
+    latitude, _, height = site.geodetic
+    dry, wet = troposphere.zenith_delays(latitude, height)
+    dry_map, wet_map, gradient_map = troposphere.mapping(latitude, height, times[0], up)
+
+    nadir = satellites.position / -radius[:, None]
+    cos_nadir = -dot(sight, nadir)
+    antennas = _variation(satellites.variations, satellites.antenna, cos_nadir)
+    antennas += _variation(site.pattern.variation[None], np.zeros_like(epoch), up)
+
+    return Ranges(
+        value=distance + shapiro + dry * dry_map + wet * wet_map + antennas - satellites.clock,
+        rate=dot(sight, satellites.velocity - cross(EARTH_SPIN, site.position)),
+        wind_up=_wind_up(site, sight, satellites.x_axis, nadir),
+        line_of_sight=sight,
+        sin_elevation=up,
+        delay_partials=np.column_stack([wet_map, gradient_map * north, gradient_map * east]),
+    )
+
+
+def _variation(table: np.ndarray, row: np.ndarray, cosine: np.ndarray) -> np.ndarray:
+    if not table.any():
+        return np.zeros(len(row))
+    place = np.arccos(np.clip(np.nan_to_num(cosine), 1e-9, 1)) / ANGLES[1]
+    index = place.astype(int)
+    return table[row, index] + (table[row, index + 1] - table[row, index]) * (place - index)
+
+
+def _wind_up(site: Site, sight: np.ndarray, x_axis: np.ndarray, z_axis: np.ndarray) -> np.ndarray:
+    """The angle between the two antennas' effective dipoles (Wu et al. 1993), in turns."""
+    north, east, _ = site.axes
+    # k × (z × x) is written out, which saves a cross product for each observation.
+    along_x, along_z = dot(sight, x_axis)[:, None], dot(sight, z_axis)[:, None]
+    sent = x_axis * (1 - along_z) + (z_axis - sight) * along_x
+    received = north - sight * dot(sight, north)[:, None] + cross(sight, east)
+    return np.arctan2(-dot(sight, cross(sent, received)), dot(sent, received)) / (2 * np.pi)

@@ -1,0 +1,132 @@
+"""A station's observations minus the model, for all satellites, with the receiver clock still in them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from burnfit import gpstime
+from burnfit.formats.rinex_header import ObservationHeader
+from burnfit.gnss.antennas import receiver_pattern
+from burnfit.gnss.constants import EARTH_RADIUS_M, LIGHT_M_S
+from burnfit.gnss.ephemeris import Ephemeris
+from burnfit.gnss.products import Products
+from burnfit.gnss.ranging import NARROW_LANE_M, model_ranges
+from burnfit.gnss.signals import CODE, Signals
+from burnfit.gnss.site import Site
+from burnfit.gnss.slips import continuous_phase
+from burnfit.gnss.statistics import median, spread
+from burnfit.gnss.vectors import norm, unit
+from burnfit.settings import ObservationSettings
+
+_SAME_MONUMENT_M = 100.0
+_POSITION_EPOCHS = 24
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """(epoch, satellite) arrays in the columns of the signals; NaN below the mask or without an orbit."""
+
+    code: np.ndarray  # m
+    phase: np.ndarray  # m
+    linked: np.ndarray  # the phase and the orbit's source both continue the epoch before
+    sin_elevation: np.ndarray
+    sigma: np.ndarray  # of the orbit and clock, m
+    index: np.ndarray  # the row of the two arrays below
+    line_of_sight: np.ndarray
+    delay_partials: np.ndarray
+    tracked_phase: np.ndarray  # as observed, and where that is continuous: these need no orbit
+    tracked_linked: np.ndarray
+
+
+def station_residuals(
+    site: Site, signals: Signals, ephemeris: Ephemeris, settings: ObservationSettings, *, masked: bool = True
+) -> Residuals:
+    """Model every observation that has an orbit and a clock."""
+    table, rows = ephemeris.table(signals.times)
+    code = signals.values[CODE]
+    phase, linked = continuous_phase(signals, settings)
+    known = np.isin(signals.satellites, ephemeris.satellites)
+    columns = np.searchsorted(ephemeris.satellites, signals.satellites).clip(max=len(ephemeris.satellites) - 1)
+    grid = np.ix_(rows, columns)
+    epoch, column = np.nonzero(np.isfinite(code) & known & np.isfinite(table.vectors[:, :, 9][grid]))
+    sent = table.transmitters(rows[epoch], columns[column], signals.times[epoch])
+    ranges = model_ranges(site, signals.times, epoch, sent)
+
+    index = np.full(code.shape, -1)
+    high = ranges.sin_elevation >= np.sin(np.radians(settings.elevation_mask_deg)) if masked else epoch >= 0
+    index[epoch[high], column[high]] = np.flatnonzero(high)
+
+    def dense(values: np.ndarray) -> np.ndarray:
+        return np.append(values, np.nan)[index]
+
+    model = dense(ranges.value)
+    # The receiver sampled earlier than its time tag by its clock offset, which the code gives.
+    model -= dense(ranges.rate) * median(code - model)[:, None] / LIGHT_M_S
+    turns = np.nan_to_num(np.diff(dense(ranges.wind_up), axis=0, prepend=np.nan))
+    same_source = np.diff(table.issue[grid], axis=0, prepend=np.nan) == 0
+    return Residuals(
+        code=code - model,
+        phase=phase - model - NARROW_LANE_M * np.cumsum(turns - np.round(turns), axis=0),
+        linked=linked & same_source & np.isfinite(np.diff(model, axis=0, prepend=np.nan)),
+        sin_elevation=dense(ranges.sin_elevation),
+        sigma=table.sigma[grid],
+        index=index,
+        line_of_sight=np.vstack([ranges.line_of_sight, np.zeros(3)]),
+        delay_partials=np.vstack([ranges.delay_partials, np.zeros(3)]),
+        tracked_phase=phase,
+        tracked_linked=linked,
+    )
+
+
+def stated_site(header: ObservationHeader, products: Products, time: float) -> tuple[Site, bool]:
+    """The antenna as the files state it, and whether that is from SINEX rather than the header."""
+    marker, surveyed = np.array(header.position), False
+    solutions = [c for c in products.coordinates if c.station == header.station]
+    if solution := min(solutions, key=lambda c: abs(c.epoch - time), default=None):
+        position = np.array(solution.position) + np.array(solution.velocity or 0.0) * (time - solution.epoch)
+        if not marker.any() or norm(position - marker) < _SAME_MONUMENT_M:
+            marker, surveyed = position, bool(solution.velocity) or abs(time - solution.epoch) < 4 * 365 * gpstime.DAY
+    site = Site(header.station, marker, receiver_pattern(products.antennas, header.antenna))
+    offset = np.array(header.eccentricity)[::-1] + site.pattern.offset
+    return replace(site, position=marker + offset @ site.axes), surveyed
+
+
+def code_position(
+    site: Site, signals: Signals, ephemeris: Ephemeris, settings: ObservationSettings
+) -> tuple[np.ndarray, float] | None:
+    """The position that the code gives, from any start, and its sigma; None if the code gives none."""
+    observed = np.flatnonzero(np.isfinite(signals.values[CODE]).sum(axis=1) >= 4)
+    if not len(observed):
+        return None
+    sample = signals[observed[:: max(1, len(observed) // _POSITION_EPOCHS)]]
+    systems = np.array([name[0] for name in sample.satellites])
+    if abs(norm(site.position) - EARTH_RADIUS_M) > 1e5:
+        site = replace(site, position=np.array([EARTH_RADIUS_M, 0, 0]))
+    near = False
+    for _ in range(15):
+        residuals = station_residuals(site, sample, ephemeris, settings, masked=near)
+        rows, values = [], []
+        for system in np.unique(systems):  # each system has its own receiver clock
+            code, sight = residuals.code[:, systems == system], residuals.index[:, systems == system]
+            code = code - median(code)[:, None]
+            used = np.abs(code) <= max(6 * float(spread(code.ravel())), 5.0)
+            count = np.maximum(used.sum(axis=1), 1)
+            design = np.dstack([-residuals.line_of_sight[sight], code]) * used[..., None]
+            design = np.nan_to_num(design)
+            design = (design - design.sum(axis=1, keepdims=True) / count[:, None, None])[used]
+            rows.append(design[:, :3])
+            values.append(design[:, 3])
+        a, b = np.vstack(rows), np.concatenate(values)
+        correction, _, rank, singular = np.linalg.lstsq(a, b, rcond=1e-3) if len(b) else (b, b, 0, b)
+        if rank < 3:
+            return None
+        position = site.position + correction
+        if norm(correction) > 1e5:  # far from the answer, the ground is a better guess than the step
+            position = unit(position) * EARTH_RADIUS_M
+        site = replace(site, position=position)
+        if near and norm(correction) < 30:
+            # Neighbouring epochs share their errors, so many count for little more than a few.
+            scatter = max(float(np.std(b - a @ correction)), 1.0)
+            return position, scatter / singular[-1] * len(sample.times) ** 0.4
+        near = bool(norm(correction) < 1e3)
+    return None

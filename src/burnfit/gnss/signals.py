@@ -1,0 +1,159 @@
+"""From a station's raw observations to the combinations that the models and the slip tests use."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from burnfit.formats.rinex_header import ObservationHeader
+from burnfit.formats.rinex_observation import Records, RinexObservations
+from burnfit.gnss.constants import (
+    BAND_PAIRS,
+    LIGHT_M_S,
+    SAMPLING_S,
+    frequency_hz,
+    glonass_channel,
+    ionosphere_free,
+)
+
+_PREFERRED = "PWYCIQXLSMDABZN"  # tracking modes; the P code first, as the clock products have it
+CODE, PHASE, GEOMETRY_FREE, WIDE_LANE, SIGNAL = range(5)
+
+
+@dataclass(frozen=True)
+class Signals:
+    """One station's observations, at most one epoch in 30 s.
+
+    `values` is (quantity, epoch, satellite): the ionosphere-free code and phase, the geometry-free
+    phase and the Melbourne-Wübbena combination, all m, and a number for the signals that were combined.
+    """
+
+    header: ObservationHeader
+    times: np.ndarray
+    satellites: tuple[str, ...]
+    values: np.ndarray
+    lost_lock: np.ndarray  # since the epoch before
+
+    def __getitem__(self, epochs: slice | np.ndarray) -> Self:
+        return replace(self, times=self.times[epochs], values=self.values[:, epochs], lost_lock=self.lost_lock[epochs])
+
+
+def is_used(system: str, name: str) -> bool:
+    """Whether an observation type can enter a combination."""
+    return name[0] in "CPL" and name[1:2] in "".join(BAND_PAIRS.get(system, ()))
+
+
+def combine(raw: RinexObservations, channels: Mapping[str, int], *, infer_channels: bool = True) -> Signals:
+    """The best pair of bands for each record. GLONASS channels that no one states come from the data."""
+    usable = [part for part in raw.records if part.system in BAND_PAIRS]
+    satellites = sorted({f"{part.system}{prn:02d}" for part in usable for prn in np.unique(part.prn)})
+    values = np.full((5, len(raw.times), len(satellites)), np.nan)
+    lost_lock = np.zeros(values.shape[1:], bool)
+    for part in usable:
+        prns, which = np.unique(part.prn, return_inverse=True)
+        names = [f"{part.system}{prn:02d}" for prn in prns]
+        channel: np.ndarray | float = 0.0
+        if part.system == "R":
+            known = {**channels, **raw.header.channels}
+            missing = [name for name in names if name not in known and infer_channels]
+            known |= _inferred_channels(part, raw.header, missing)
+            channel = np.array([known.get(name, np.nan) for name in names])[which]
+        column = np.searchsorted(satellites, names)[which]
+        values[:, part.epoch, column], lost_lock[part.epoch, column] = _combinations(part, raw.header, channel)
+    return thinned(Signals(raw.header, raw.times, tuple(satellites), values, lost_lock))
+
+
+def join(parts: Sequence[Signals]) -> Signals:
+    """Several files of one station as one; where they overlap, the first counts."""
+    if len(parts) == 1:
+        return parts[0]
+    satellites = sorted({name for part in parts for name in part.satellites})
+    times = np.concatenate([part.times for part in parts])
+    values = np.full((5, len(times), len(satellites)), np.nan)
+    lost_lock = np.zeros(values.shape[1:], bool)
+    begin = 0
+    for part in parts:
+        rows, columns = slice(begin, begin + len(part.times)), [satellites.index(name) for name in part.satellites]
+        values[:, rows, columns], lost_lock[rows, columns] = part.values, part.lost_lock
+        begin = rows.stop
+    return thinned(Signals(parts[0].header, times, tuple(satellites), values, lost_lock))
+
+
+def thinned(signals: Signals) -> Signals:
+    """In time order, with the epoch nearest to each multiple of 30 s."""
+    slots = np.floor(signals.times / SAMPLING_S + 0.5)
+    if (np.diff(slots) > 0).all():
+        return signals
+    times, firsts = np.unique(signals.times, return_index=True)
+    slots = slots[firsts]
+    order = np.lexsort([np.abs(times - slots * SAMPLING_S), slots])
+    kept = order[np.unique(slots[order], return_index=True)[1]]
+    losses = np.cumsum(signals.lost_lock[firsts], axis=0)[kept]
+    return replace(signals[firsts[kept]], lost_lock=np.diff(losses, axis=0, prepend=0) > 0)
+
+
+def _combinations(
+    part: Records, header: ObservationHeader, channel: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    result = np.full((5, len(part.prn)), np.nan)
+    lost_lock = np.zeros(len(part.prn), bool)
+    for number, pair in enumerate(BAND_PAIRS[part.system]):
+        if np.isfinite(result[PHASE]).all() or not all(_columns(part, header, "CP", band) for band in pair):
+            continue
+        f1, f2 = (frequency_hz(part.system, band, channel) for band in pair)
+        (p1, p1_id, _), (p2, p2_id, _) = (_best(part, header, "CP", band) for band in pair)
+        (l1, l1_id, lost1), (l2, l2_id, lost2) = (_best(part, header, "L", band) for band in pair)
+        l1, l2 = l1 * LIGHT_M_S / f1, l2 * LIGHT_M_S / f2
+        nominal = (frequency_hz(part.system, band) for band in pair)  # the ratio holds for every channel
+        code = ionosphere_free(p1, p2, *nominal)
+        phase = np.where(np.isnan(code), np.nan, ionosphere_free(l1, l2, f1, f2))
+        wide_lane = (f1 * l1 - f2 * l2) / (f1 - f2) - (f1 * p1 + f2 * p2) / (f1 + f2)
+        signal = (((number * 64 + p1_id) * 64 + p2_id) * 64 + l1_id) * 64 + l2_id
+        better = np.isnan(result[PHASE]) & (np.isfinite(phase) | np.isnan(result[CODE]))
+        np.copyto(result, np.array([code, phase, l1 - l2, wide_lane, signal]), where=better)
+        np.copyto(lost_lock, lost1 | lost2, where=better)
+    return result, lost_lock
+
+
+def _columns(part: Records, header: ObservationHeader, kinds: str, band: str) -> list[tuple[int, int]]:
+    """The rank and the index of each type on a band, best first."""
+    found = []
+    for index, name in enumerate(part.types):
+        own = name[1:2]
+        # BeiDou B1I was band 1 up to RINEX 3.02; later that number went to B1C, which has no I or Q.
+        if part.system == "C" and own == "1" and (header.version < "3.03" or name[2:] in ("I", "Q")):
+            own = "2"
+        if name[0] in kinds and own == band:
+            found.append((_PREFERRED.find(name[2:] or name[0]) % (len(_PREFERRED) + 1), index))
+    return sorted(found)
+
+
+def _best(
+    part: Records, header: ObservationHeader, kinds: str, band: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each record's preferred value on a band, the rank of its type, and its loss-of-lock flag."""
+    value, chosen = np.full(len(part.prn), np.nan), np.zeros(len(part.prn), np.int64)
+    lost_lock = np.zeros(len(part.prn), bool)
+    for rank, index in _columns(part, header, kinds, band):
+        empty = np.isnan(value)
+        for target, source in ((value, part.values[index]), (chosen, rank), (lost_lock, part.lost_lock[index])):
+            np.copyto(target, source, where=empty)
+    return value, chosen, lost_lock
+
+
+def _inferred_channels(part: Records, header: ObservationHeader, names: list[str]) -> dict[str, int]:
+    """From the cycles that L1 counts while the code range changes by a metre."""
+    if not names:
+        return {}
+    code, cycles = (_best(part, header, kinds, "1")[0] for kinds in ("CP", "L"))
+    found = {}
+    for name in names:
+        own = (part.prn == int(name[1:])) & np.isfinite(code + cycles)
+        metres, counted = (series[own][10:] - series[own][:-10] for series in (code, cycles))
+        moving = np.abs(metres) > 1e4
+        if moving.sum() >= 10:
+            channel = glonass_channel(float(np.median(counted[moving] / metres[moving])) * LIGHT_M_S)
+            if abs(channel - round(channel)) < 0.2 and -7 <= round(channel) <= 24:
+                found[name] = round(channel)
+    return found

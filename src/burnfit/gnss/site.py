@@ -1,0 +1,79 @@
+"""A station's antenna on the Earth."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from burnfit.gnss import sky
+from burnfit.gnss.antennas import Pattern
+from burnfit.gnss.constants import EARTH_RADIUS_M, FLATTENING
+from burnfit.gnss.vectors import dot, norm
+
+_LOVE_H2, _SHIDA_L2 = 0.6078, 0.0847
+_MASS_RATIOS = (332_946.05, 0.012_300_037)  # Sun and Moon to Earth
+_K1_RADIAL_M = -0.0253
+
+
+@dataclass(frozen=True)
+class Site:
+    """The antenna's mean phase centre, Earth-fixed and free of tides, m."""
+
+    name: str
+    position: np.ndarray
+    pattern: Pattern = field(default_factory=Pattern)
+
+    @cached_property
+    def geodetic(self) -> tuple[float, float, float]:
+        """Latitude and longitude, rad, and ellipsoidal height, m."""
+        x, y, z = self.position
+        e2, distance, lifted = FLATTENING * (2 - FLATTENING), np.hypot(x, y), z
+        for _ in range(6):
+            sin_latitude = np.sin(np.arctan2(lifted, distance))
+            normal = EARTH_RADIUS_M / np.sqrt(1 - e2 * sin_latitude**2)
+            lifted = z + normal * e2 * sin_latitude
+        return np.arctan2(lifted, distance), np.arctan2(y, x), np.hypot(distance, lifted) - normal
+
+    @cached_property
+    def axes(self) -> np.ndarray:
+        """North, east and up, as rows."""
+        up = _direction(*self.geodetic[:2])
+        east = np.array([-np.sin(self.geodetic[1]), np.cos(self.geodetic[1]), 0.0])
+        return np.array([np.cross(up, east), east, up])
+
+    def tide(self, times: np.ndarray) -> np.ndarray:
+        """The solid Earth tide, m: IERS Conventions 2010, Eq. 7.5, and the K1 correction."""
+        up = self.axes[2]
+        latitude, longitude, _ = self.geodetic
+        k1 = _K1_RADIAL_M * np.sin(latitude) * np.cos(latitude) * np.sin(sky.sidereal_angle(times) + longitude)
+        displacement = k1[:, None] * up
+        for body, mass in zip((sky.sun(times), sky.moon(times)), _MASS_RATIOS, strict=True):
+            distance = norm(body)[:, None]
+            toward = body / distance
+            cos = dot(toward, up)[:, None]
+            shape = _LOVE_H2 * up * (1.5 * cos**2 - 0.5) + 3 * _SHIDA_L2 * cos * (toward - cos * up)
+            displacement += mass * EARTH_RADIUS_M**4 / distance**3 * shape
+        return displacement
+
+
+def site_at(name: str, latitude_deg: float, longitude_deg: float, height_m: float = 0.0) -> Site:
+    """A site from geodetic coordinates."""
+    up = _direction(np.radians(latitude_deg), np.radians(longitude_deg))
+    e2 = FLATTENING * (2 - FLATTENING)
+    normal = EARTH_RADIUS_M / np.sqrt(1 - e2 * up[2] ** 2)
+    return Site(name, up * (normal + height_m) - [0, 0, e2 * normal * up[2]])
+
+
+def spread_out(positions: np.ndarray) -> list[int]:
+    """An order of the stations in which each is the farthest from those before it."""
+    order: list[int] = []
+    nearest = np.full(len(positions), np.inf)
+    for _ in positions:
+        order.append(int(np.argmax(nearest)))
+        nearest = np.minimum(nearest, norm(positions - positions[order[-1]]))
+        nearest[order[-1]] = -1
+    return order
+
+
+def _direction(latitude: float, longitude: float) -> np.ndarray:
+    return np.array([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])

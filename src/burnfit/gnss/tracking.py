@@ -1,0 +1,126 @@
+"""What one station recorded of one satellite, freed of everything that belongs to the station."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from burnfit.errors import BurnfitError
+from burnfit.gnss.antennas import Pattern
+from burnfit.gnss.calibration import calibrate
+from burnfit.gnss.constants import LIGHT_M_S
+from burnfit.gnss.ephemeris import Ephemeris
+from burnfit.gnss.ranging import NARROW_LANE_M, model_ranges, transmitters
+from burnfit.gnss.residuals import Residuals, code_position, stated_site, station_residuals
+from burnfit.gnss.signals import CODE, Signals
+from burnfit.gnss.site import Site
+from burnfit.gnss.statistics import median
+from burnfit.gnss.vectors import dot, norm, unit
+from burnfit.settings import ObservationSettings
+
+_ARRAYS = ("times", "code", "phase", "arc", "receiver_clock", "delays")
+_SURVEYED_SIGMA_M = 0.15  # leaves room for an antenna without calibration, and for plate motion
+_BIAS_SIGMA_M, _UNKNOWN_BIAS_SIGMA_M = 3.0, 100.0
+
+
+
+
+@dataclass(frozen=True)
+class Track:
+    """Ionosphere-free ranges without the receiver clock, m. It depends on no orbit of this satellite."""
+
+    site: Site
+    times: np.ndarray
+    code: np.ndarray
+    phase: np.ndarray  # NaN where the receiver has code alone
+    arc: np.ndarray  # one number for as long as the ambiguity holds
+    receiver_clock: np.ndarray  # s
+    delays: np.ndarray  # as in `Calibration`
+    white_sigma: float
+    slow_sigma: float
+    code_bias_sigma: float
+
+    def __getitem__(self, chosen: np.ndarray | slice) -> Self:
+        return replace(self, **{name: getattr(self, name)[chosen] for name in _ARRAYS})
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def between(self, first: float, last: float) -> Self:
+        """The part within a span."""
+        return self[(self.times >= first) & (self.times <= last)]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A track minus an orbit, m. The satellite's clock is still in it."""
+
+    code: np.ndarray
+    phase: np.ndarray
+    line_of_sight: np.ndarray
+    sin_elevation: np.ndarray
+    antenna_partials: np.ndarray  # for the satellite antenna's offset along x and z
+
+
+def extract_tracks(
+    signals: Signals, ephemeris: Ephemeris, satellites: Collection[str], settings: ObservationSettings
+) -> dict[str, Track]:
+    """The tracks of the given satellites, whatever their health. All others serve to calibrate the station."""
+    wanted = np.isin(signals.satellites, list(satellites))
+    if not wanted.any():
+        return {}
+    site, surveyed = stated_site(signals.header, ephemeris.products, signals.times[0])
+    fix = code_position(site, signals, ephemeris, settings)
+    if fix is None:
+        raise BurnfitError("too few of its satellites have an orbit and a clock; add SP3 or broadcast files for its day")
+    position_sigma = _SURVEYED_SIGMA_M if surveyed else max(fix[1], 1.0) * 3
+    if norm(fix[0] - site.position) > 5 + 3 * fix[1]:
+        site, position_sigma = replace(site, position=fix[0]), max(fix[1], 1.0) * 3
+    residuals = station_residuals(site, signals, ephemeris, settings)
+    reference = _best_references(residuals, ~wanted)
+    calibration = calibrate(signals.times, residuals, reference, position_sigma, settings)
+    site = replace(site, position=site.position + calibration.offset)
+
+    systems = np.array([name[0] for name in signals.satellites])
+    common_clock = median(residuals.code[:, reference])
+    tracks = {}
+    for column in np.flatnonzero(wanted):
+        peers = residuals.code[:, reference & (systems == systems[column])]
+        bias = median((peers - common_clock[:, None]).ravel())
+        code = signals.values[CODE, :, column] - common_clock - np.nan_to_num(bias)
+        starts = ~(residuals.tracked_linked[:, column] & calibration.clock_linked & np.roll(np.isfinite(code), 1))
+        track = Track(
+            site,
+            signals.times,
+            code,
+            residuals.tracked_phase[:, column] - calibration.phase_clock,
+            signals.times[np.maximum.accumulate(np.where(starts, np.arange(len(code)), 0))],
+            common_clock / LIGHT_M_S,
+            calibration.delays,
+            calibration.white_sigma,
+            calibration.slow_sigma,
+            _BIAS_SIGMA_M if np.isfinite(bias) else _UNKNOWN_BIAS_SIGMA_M,
+        )[np.isfinite(code)]
+        if len(track):
+            tracks[signals.satellites[column]] = track
+    return tracks
+
+
+def compare(track: Track, states: np.ndarray, pattern: Pattern) -> Comparison:
+    """The track minus the ranges to a satellite whose centre of mass has these states at its times."""
+    sent = transmitters(track.times, states, np.zeros(len(track)), pattern)
+    ranges = model_ranges(track.site, track.times, np.arange(len(track)), sent)
+    model = ranges.value - ranges.rate * track.receiver_clock + dot(ranges.delay_partials, track.delays)
+    wind_up = NARROW_LANE_M * np.unwrap(ranges.wind_up, period=1)
+    sight = ranges.line_of_sight
+    body = np.column_stack([dot(sight, sent.x_axis), -dot(sight, unit(sent.position))])
+    return Comparison(track.code - model, track.phase - model - wind_up, sight, ranges.sin_elevation, body)
+
+
+def _best_references(residuals: Residuals, allowed: np.ndarray) -> np.ndarray:
+    """Precise and broadcast clocks keep different time, so use the precise alone if there are enough."""
+    modelled = np.isfinite(residuals.code) & allowed
+    precise = modelled & (residuals.sigma < 1.0)
+    enough = (precise.sum(axis=1) >= 4).sum() >= 0.9 * (modelled.sum(axis=1) >= 4).sum()
+    return allowed & (2 * precise.sum(axis=0) > modelled.sum(axis=0)) if enough else allowed

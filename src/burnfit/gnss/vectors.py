@@ -1,0 +1,37 @@
+"""Operations on rows of three-vectors."""
+
+import numpy as np
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Row by row."""
+    return np.einsum("...i,...i->...", a, b)
+
+
+def norm(vectors: np.ndarray) -> np.ndarray:
+    """Row by row; several times faster than `numpy.linalg.norm`."""
+    return np.sqrt(dot(vectors, vectors))
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """The rows scaled to length one."""
+    return vectors / norm(vectors)[..., None]
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Row by row; several times faster than `numpy.cross` on few rows."""
+    (ax, ay, az), (bx, by, bz) = ((v[..., 0], v[..., 1], v[..., 2]) for v in (a, b))
+    return np.stack([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx], axis=-1)
+
+
+def rotate_z(vectors: np.ndarray, angle: np.ndarray) -> np.ndarray:
+    """The rows turned anticlockwise about the z axis."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.stack([cos * x - sin * y, sin * x + cos * y, z], axis=-1)
+
+
+def rac_axes(states: np.ndarray) -> np.ndarray:
+    """Radial, along-track and cross-track unit vectors as the rows of (n, 3, 3) matrices."""
+    radial, normal = unit(states[:, :3]), unit(cross(states[:, :3], states[:, 3:]))
+    return np.stack([radial, cross(normal, radial), normal], axis=1)

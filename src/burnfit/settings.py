@@ -1,0 +1,107 @@
+"""The tunable numbers, each with its unit and its source. Every result records them."""
+
+from dataclasses import dataclass
+
+from burnfit_fitting.model import FitSettings
+from burnfit_fitting.noise import ProductNoise, RangeNoise
+from burnfit_fitting.passes import PassSettings
+from burnfit_orbit.empirical import ForcePriors
+
+
+@dataclass(frozen=True)
+class ObservationSettings:
+    """How stations' data are cleaned and calibrated. The slip limits are empirical, as in Miao et al."""
+
+    elevation_mask_deg: float = 7.0
+    longest_phase_gap_s: float = 130.0
+    geometry_free_slip_m: float = 0.045  # one cycle on both bands makes 0.054
+    wide_lane_slip_m: float = 3.0  # above the code noise of one epoch at low elevation
+    code_phase_slip_m: float = 20.0
+    zenith_sigma_m: float = 0.15  # about a standard atmosphere
+    zenith_walk_m: float = 0.008  # in an hour
+    gradient_sigma_m: float = 0.001
+
+
+@dataclass(frozen=True)
+class ScreeningSettings:
+    """What makes a suspicion. The limits lie well above what quiet products show."""
+
+    kick_m_s: float = 0.002  # unexplained velocity change between SP3 records
+    jump_m: float = 200.0  # between SP3 files; BeiDou GEO reach tens of metres
+    broadcast_meo_m: float = 80.0  # between overlapping broadcast records
+    broadcast_geosynchronous_m: float = 250.0
+    axis_step_m: float = 350.0  # 25 mm/s along-track for GPS
+    arc_s: float = 86400.0  # fitted either side of a window
+    longest_gap_days: float = 7.0  # that the two predictions are asked to bridge
+    open_window_s: float = 172800.0  # searched when there is an orbit on one side only
+
+
+@dataclass(frozen=True)
+class OrbitClass:
+    """How well one kind of orbit is modelled and known. Set from quiet days of real products."""
+
+    forces: ForcePriors
+    precise: ProductNoise
+    broadcast: ProductNoise
+    dv_sigma_m_s: float  # a priori
+    # A smaller velocity change cannot be told from a bad day of the force model or the product.
+    smallest_burn_m_s: float
+    smallest_broadcast_burn_m_s: float
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """How burns are sought and confirmed."""
+
+    confirm_chi2: float = 50.0  # that a burn must take off the cost; chance gives 20 over a day of epochs
+    linear_miss_m: float = 3000.0  # up to here the search is linear about the prediction
+    equivalent_miss: float = 0.03  # of ΔV/n: orbits that pass this close count as one burn, with a warning
+    worst_scale: float = 4.0  # residuals this far above their noise model refute a fit
+    most_burns: int = 4  # in one window
+    march_step_s: float = 14400.0
+    range_span_s: float = 43200.0  # observations used either side of a burn between two arcs
+    most_rows: int = 2000  # stations are added, far apart first, up to this many rows
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that `estimate` and `orbit` depend on."""
+
+    screening: ScreeningSettings = ScreeningSettings()
+    observations: ObservationSettings = ObservationSettings()
+    passes: PassSettings = PassSettings()
+    search: SearchSettings = SearchSettings()
+    fit: FitSettings = FitSettings()
+    ranges: RangeNoise = RangeNoise()
+    gps: OrbitClass = OrbitClass(
+        ForcePriors(direct=2e-7, solar=3e-9, orbital=1e-9, stochastic=1.5e-10),
+        ProductNoise(white=(0.005, 0.005, 0.005), shared=(0.02, 0.04, 0.03)),
+        ProductNoise(white=(0.2, 0.4, 0.3), shared=(0.3, 1.5, 0.8), radial_bias=1.5),
+        dv_sigma_m_s=1.0,
+        smallest_burn_m_s=0.002,
+        smallest_broadcast_burn_m_s=0.010,
+    )
+    other_meo: OrbitClass = OrbitClass(
+        ForcePriors(direct=2e-7, solar=5e-9, orbital=2e-9, stochastic=3e-10),
+        ProductNoise(white=(0.01, 0.01, 0.01), shared=(0.08, 0.2, 0.12)),
+        ProductNoise(white=(0.3, 0.8, 0.6), shared=(0.7, 3.0, 1.5), radial_bias=2.0),
+        dv_sigma_m_s=2.0,
+        smallest_burn_m_s=0.004,
+        smallest_broadcast_burn_m_s=0.015,
+    )
+    inclined_geosynchronous: OrbitClass = OrbitClass(
+        ForcePriors(direct=2e-7, solar=1e-8, orbital=5e-9, stochastic=6e-10),
+        ProductNoise(white=(0.02, 0.02, 0.02), shared=(0.25, 0.5, 0.3)),
+        ProductNoise(white=(0.4, 1.0, 1.0), shared=(1.0, 4.0, 3.0), radial_bias=3.0),
+        dv_sigma_m_s=3.0,
+        smallest_burn_m_s=0.006,
+        smallest_broadcast_burn_m_s=0.020,
+    )
+    geostationary: OrbitClass = OrbitClass(
+        ForcePriors(direct=2e-7, solar=3e-8, orbital=3e-8, stochastic=1.5e-9),
+        ProductNoise(white=(0.03, 0.05, 0.03), shared=(0.5, 4.0, 1.0)),
+        ProductNoise(white=(0.5, 2.0, 1.5), shared=(1.5, 12.0, 4.0), radial_bias=3.0),
+        dv_sigma_m_s=20.0,
+        smallest_burn_m_s=0.010,
+        smallest_broadcast_burn_m_s=0.025,
+    )
