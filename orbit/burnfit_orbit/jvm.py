@@ -13,6 +13,7 @@ _OPTIONS = (
     "-XX:-UsePerfData",
     "-Xms96m",
     "-Xmx768m",
+    "-Xss8m",  # the JVM fences the main thread's stack at this size, and ncompress needs over 1 MB
     "-Xrs",  # leave Ctrl-C to Python
     "--enable-native-access=ALL-UNNAMED",
 )

@@ -6,6 +6,7 @@ import numpy as np
 
 from burnfit import gpstime
 from burnfit.estimation import thrusters
+from burnfit.estimation.alarms import alarms_near
 from burnfit.estimation.apparent import Apparent, apparent, passes_of_views
 from burnfit.estimation.bridge import Meeting
 from burnfit.estimation.case import Case, orbit_of
@@ -50,6 +51,7 @@ def describe(case: Case, found: Found) -> list[Maneuver]:
                 stations=stations,
                 witnesses=tuple(saw),
                 passes=passes.estimates,
+                alarms=alarms_near(case, burn, without, saw),
                 warnings=(*_timing_warnings(estimate, timed, bool(saw), running), *_data_warnings(case, found)),
                 curves=curves(case, burn, without, solution.orbit, passes, stations),
             )

@@ -33,6 +33,16 @@ def read_head(path: str) -> bytes:
     return clean(unpack(path, _HEAD_BYTES))
 
 
+def read_unicode(path: str) -> str:
+    """The whole file as people's tools save text: UTF-8 or UTF-16 with or without a mark, or Windows-1252."""
+    data = _without_utf16(unpack(path))
+    try:
+        text = data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    return re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a")
+
+
 def is_hatanaka(text: bytes) -> bool:
     """Whether text is compact RINEX."""
     return b"COMPACT RINEX" in text[:80].upper()
@@ -51,9 +61,7 @@ def unpack(path: str, wanted: int | None = None) -> bytes:
 
 def clean(data: bytes) -> bytes:
     """Text with one byte a character, so that columns count right, and with LF line ends."""
-    if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        data = data.decode("utf-16", "replace").encode()
-    data = data.removeprefix(codecs.BOM_UTF8)
+    data = _without_utf16(data).removeprefix(codecs.BOM_UTF8)
     if is_rtcm(data):
         return data
     if not data.isascii():
@@ -79,6 +87,15 @@ def is_rtcm(data: bytes) -> bool:
         else:
             return True
     return False
+
+
+def _without_utf16(data: bytes) -> bytes:
+    if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        return data.decode("utf-16", "replace").encode()
+    for zeros, letters, encoding in ((data[1:40:2], data[:40:2], "utf-16-le"), (data[:40:2], data[1:40:2], "utf-16-be")):
+        if zeros == bytes(20) and all(letters):
+            return data.decode(encoding, "replace").encode()
+    return data
 
 
 def _unwrap(path: str, stream: IO[bytes], wanted: int | None, limit: int) -> bytes:

@@ -9,7 +9,8 @@ from burnfit.gnss.vectors import cross, dot, norm, rotate_z
 VALID_S = {"G": 7200.0, "J": 3600.0, "E": 7200.0, "C": 3600.0, "R": 1800.0}
 _GM = {"G": 3.986005e14, "J": 3.986005e14}
 _BEIDOU_EARTH_RATE_RAD_S = 7.292115e-5
-_BEIDOU_GEO_TILT = np.radians(5)
+_COS_TILT, _SIN_TILT = np.cos(np.radians(5)), np.sin(np.radians(5))
+BEIDOU_GEO_FRAME = np.array([[1, 0, 0], [0, _COS_TILT, _SIN_TILT], [0, -_SIN_TILT, _COS_TILT]])
 _GLONASS_RADIUS_M = 6_378_136.0
 _GLONASS_STEPS = 12
 
@@ -79,8 +80,7 @@ def kepler_positions(satellite: str, records: np.ndarray, elapsed: np.ndarray) -
     node = r["omega0"] + r["omega_dot"] * elapsed - earth_rate * r["toe_of_week"]
     position = rotate_z(np.column_stack([x, y * np.cos(inclination), y * np.sin(inclination)]), node)
     if is_beidou_geo(satellite):
-        cos, sin = np.cos(_BEIDOU_GEO_TILT), np.sin(_BEIDOU_GEO_TILT)
-        position = position @ np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]])
+        position = position @ BEIDOU_GEO_FRAME
     return rotate_z(position, -earth_rate * elapsed)
 
 

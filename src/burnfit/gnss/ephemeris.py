@@ -1,9 +1,9 @@
-"""Where every satellite is and what its clock reads: from SP3, else broadcast, else a fallback."""
+"""Where every satellite is and what its clock reads: from SP3, or else from broadcast records."""
 
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
@@ -13,8 +13,9 @@ from burnfit.gnss.antennas import Pattern, satellite_pattern
 from burnfit.gnss.constants import EARTH_SPIN, SAMPLING_S
 from burnfit.gnss.products import Products
 from burnfit.gnss.ranging import Transmitters, transmitters
+from burnfit.gnss.signals import Signals
 from burnfit.gnss.statistics import runs
-from burnfit.gpstime import HOUR
+from burnfit.gpstime import DAY
 
 _SPLINE_DEGREE = 9
 _LONGEST_CLOCK_GAP_S = 1900.0
@@ -32,13 +33,14 @@ class Course:
     sigma: np.ndarray  # m
     issue: np.ndarray  # changes wherever the source does; negative for broadcast records
 
+    @classmethod
+    def empty(cls, count: int) -> Self:
+        """With nothing known yet."""
+        return cls(np.full((count, 6), np.nan), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count))
+
     def fill(self, rows: np.ndarray, states: np.ndarray, clock: np.ndarray, sigma: object, issue: object) -> None:
         """Set the given rows."""
         self.states[rows], self.clock[rows], self.sigma[rows], self.issue[rows] = states, clock, sigma, issue
-
-
-Fallback = Callable[[str, np.ndarray, Course], None]
-"""Fills in what the products leave open."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,16 @@ class Table:
     sigma: np.ndarray
     issue: np.ndarray
 
+    def enter(self, column: int, course: Course, pattern: Pattern) -> None:
+        """Store what a course has of one satellite."""
+        known = np.isfinite(course.states[:, 0])
+        # Broadcast orbits already refer to the antenna.
+        for rows, antenna in ((known & (course.issue > 0), pattern), (known & (course.issue < 0), Pattern())):
+            if rows.any():
+                sent = transmitters(self.times[rows], course.states[rows], course.clock[rows], antenna)
+                self.vectors[rows, column] = np.column_stack([sent.position, sent.velocity, sent.x_axis, sent.clock])
+        self.sigma[known, column], self.issue[known, column] = course.sigma[known], course.issue[known]
+
     def transmitters(self, row: np.ndarray, column: np.ndarray, times: np.ndarray) -> Transmitters:
         """The chosen entries, moved to `times`, which may lie a fraction of a second off their rows."""
         vectors = self.vectors[row, column]
@@ -61,52 +73,43 @@ class Table:
 
 
 class Ephemeris:
-    """The products as functions of time."""
+    """The products as functions of time. Tables are built for whole multiples of `span_s`, and shared."""
 
-    def __init__(self, products: Products, fallback: Fallback | None = None) -> None:
-        self.products, self._fallback = products, fallback
+    def __init__(self, products: Products, span_s: float = DAY) -> None:
+        self.products, self._span_s = products, span_s
         self.satellites = products.satellites
         self._splines: dict[tuple[str, int], BSpline] = {}
-        self._on_grid = lru_cache(maxsize=3)(self._hours)
+        self._on_grid = lru_cache(maxsize=3)(self._spans)
         self._building = threading.Lock()
 
-    def table(self, times: np.ndarray) -> tuple[Table, np.ndarray]:
-        """A table that serves these times, and the row for each. Stations on the usual grid share one."""
+    def table(self, signals: Signals) -> tuple[Table, np.ndarray]:
+        """A table that serves a station's epochs, and the row for each."""
+        times = signals.times
         slots = np.round(times / SAMPLING_S) * SAMPLING_S
         with self._building:
             if np.abs(times - slots).max() > _ON_GRID_S:
                 return self._table(times), np.arange(len(times))
-            table = self._on_grid(slots[0] // HOUR, slots[-1] // HOUR)
+            table = self._on_grid(slots[0] // self._span_s, slots[-1] // self._span_s)
         return table, np.searchsorted(table.times, slots)
 
     def course(self, satellite: str, times: np.ndarray) -> Course:
         """One satellite from the best source at each time."""
-        count = len(times)
-        course = Course(np.full((count, 6), np.nan), *np.full((2, count), np.nan), np.zeros(count))
+        course = Course.empty(len(times))
         self._from_precise(satellite, times, course)
         self._from_broadcast(satellite, times, course)
-        if self._fallback and np.isnan(course.clock).any():
-            self._fallback(satellite, times, course)
         return course
 
-    def _hours(self, first: float, last: float) -> Table:
-        return self._table(np.arange(first * HOUR, (last + 1) * HOUR, SAMPLING_S))
+    def _spans(self, first: float, last: float) -> Table:
+        return self._table(np.arange(first * self._span_s, (last + 1) * self._span_s, SAMPLING_S))
 
     def _table(self, times: np.ndarray) -> Table:
-        vectors = np.full((len(times), len(self.satellites), 10), np.nan)
-        sigma, issue = np.zeros((2, *vectors.shape[:2]))
-        variations = []
-        for column, satellite in enumerate(self.satellites):
-            course = self.course(satellite, times)
-            pattern = satellite_pattern(self.products.antennas, satellite, times[0])
-            # Broadcast orbits already refer to the antenna.
-            for rows, antenna in ((course.issue > 0, pattern), (course.issue < 0, Pattern())):
-                if rows.any():
-                    sent = transmitters(times[rows], course.states[rows], course.clock[rows], antenna)
-                    vectors[rows, column] = np.column_stack([sent.position, sent.velocity, sent.x_axis, sent.clock])
-            sigma[:, column], issue[:, column] = course.sigma, course.issue
-            variations.append(pattern.variation)
-        return Table(times, vectors, np.array(variations), sigma, issue)
+        shape = len(times), len(self.satellites)
+        patterns = [satellite_pattern(self.products.antennas, name, times[0]) for name in self.satellites]
+        variations = np.array([pattern.variation for pattern in patterns])
+        table = Table(times, np.full((*shape, 10), np.nan), variations, np.zeros(shape), np.zeros(shape))
+        for column, (satellite, pattern) in enumerate(zip(self.satellites, patterns, strict=True)):
+            table.enter(column, self.course(satellite, times), pattern)
+        return table
 
     def _from_precise(self, satellite: str, times: np.ndarray, course: Course) -> None:
         series = self.products.precise.get(satellite)

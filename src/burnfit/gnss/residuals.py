@@ -1,5 +1,6 @@
 """A station's observations minus the model, for all satellites, with the receiver clock still in them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +31,7 @@ class Residuals:
     phase: np.ndarray  # m
     linked: np.ndarray  # the phase and the orbit's source both continue the epoch before
     sin_elevation: np.ndarray
+    unclocked: np.ndarray  # the modelled range without the satellite's clock, m
     sigma: np.ndarray  # of the orbit and clock, m
     index: np.ndarray  # the row of the two arrays below
     line_of_sight: np.ndarray
@@ -42,7 +44,7 @@ def station_residuals(
     site: Site, signals: Signals, ephemeris: Ephemeris, settings: ObservationSettings, *, masked: bool = True
 ) -> Residuals:
     """Model every observation that has an orbit and a clock."""
-    table, rows = ephemeris.table(signals.times)
+    table, rows = ephemeris.table(signals)
     code = signals.values[CODE]
     phase, linked = continuous_phase(signals, settings)
     known = np.isin(signals.satellites, ephemeris.satellites)
@@ -69,6 +71,7 @@ def station_residuals(
         phase=phase - model - NARROW_LANE_M * np.cumsum(turns - np.round(turns), axis=0),
         linked=linked & same_source & np.isfinite(np.diff(model, axis=0, prepend=np.nan)),
         sin_elevation=dense(ranges.sin_elevation),
+        unclocked=dense(ranges.value + sent.clock),
         sigma=table.sigma[grid],
         index=index,
         line_of_sight=np.vstack([ranges.line_of_sight, np.zeros(3)]),
@@ -91,6 +94,20 @@ def stated_site(header: ObservationHeader, products: Products, time: float) -> t
     return replace(site, position=marker + offset @ site.axes), surveyed
 
 
+def position_rows(residuals: Residuals, satellites: Sequence[str], epochs: slice, limit_m: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
+    """The code's equations for a correction to the position, free of each system's clock and of outliers."""
+    systems = np.array([name[0] for name in satellites])
+    rows = [np.zeros((0, 4))]
+    for system in np.unique(systems):
+        code, index = residuals.code[epochs, systems == system], residuals.index[epochs, systems == system]
+        code = code - median(code)[:, None]
+        used = np.abs(code) <= min(np.fmax(6 * spread(code.ravel()), 5.0), limit_m)
+        design = np.where(used[..., None], np.dstack([-residuals.line_of_sight[index], code]), 0)
+        rows.append((design - design.sum(axis=1, keepdims=True) / np.maximum(used.sum(axis=1), 1)[:, None, None])[used])
+    stacked = np.vstack(rows)
+    return stacked[:, :3], stacked[:, 3]
+
+
 def code_position(
     site: Site, signals: Signals, ephemeris: Ephemeris, settings: ObservationSettings
 ) -> tuple[np.ndarray, float] | None:
@@ -99,24 +116,12 @@ def code_position(
     if not len(observed):
         return None
     sample = signals[observed[:: max(1, len(observed) // _POSITION_EPOCHS)]]
-    systems = np.array([name[0] for name in sample.satellites])
     if abs(norm(site.position) - EARTH_RADIUS_M) > 1e5:
         site = replace(site, position=np.array([EARTH_RADIUS_M, 0, 0]))
     near = False
     for _ in range(15):
         residuals = station_residuals(site, sample, ephemeris, settings, masked=near)
-        rows, values = [], []
-        for system in np.unique(systems):  # each system has its own receiver clock
-            code, sight = residuals.code[:, systems == system], residuals.index[:, systems == system]
-            code = code - median(code)[:, None]
-            used = np.abs(code) <= max(6 * float(spread(code.ravel())), 5.0)
-            count = np.maximum(used.sum(axis=1), 1)
-            design = np.dstack([-residuals.line_of_sight[sight], code]) * used[..., None]
-            design = np.nan_to_num(design)
-            design = (design - design.sum(axis=1, keepdims=True) / count[:, None, None])[used]
-            rows.append(design[:, :3])
-            values.append(design[:, 3])
-        a, b = np.vstack(rows), np.concatenate(values)
+        a, b = position_rows(residuals, sample.satellites, slice(None))
         correction, _, rank, singular = np.linalg.lstsq(a, b, rcond=1e-3) if len(b) else (b, b, 0, b)
         if rank < 3:
             return None

@@ -11,7 +11,6 @@ from burnfit.gnss.constants import EARTH_RADIUS_M, FLATTENING
 from burnfit.gnss.vectors import dot, norm
 
 _LOVE_H2, _SHIDA_L2 = 0.6078, 0.0847
-_MASS_RATIOS = (332_946.05, 0.012_300_037)  # Sun and Moon to Earth
 _K1_RADIAL_M = -0.0253
 
 
@@ -47,7 +46,7 @@ class Site:
         latitude, longitude, _ = self.geodetic
         k1 = _K1_RADIAL_M * np.sin(latitude) * np.cos(latitude) * np.sin(sky.sidereal_angle(times) + longitude)
         displacement = k1[:, None] * up
-        for body, mass in zip((sky.sun(times), sky.moon(times)), _MASS_RATIOS, strict=True):
+        for body, mass in zip((sky.sun(times), sky.moon(times)), sky.MASS_RATIOS, strict=True):
             distance = norm(body)[:, None]
             toward = body / distance
             cos = dot(toward, up)[:, None]

@@ -6,9 +6,10 @@ The series are the Astronomical Almanac's low-precision ones, in the equator of 
 import numpy as np
 
 from burnfit import gpstime
-from burnfit.gnss.constants import EARTH_RADIUS_M
-from burnfit.gnss.vectors import rotate_z
+from burnfit.gnss.constants import EARTH_RADIUS_M, GM_EARTH
+from burnfit.gnss.vectors import norm, rotate_z
 
+MASS_RATIOS = (332_946.05, 0.012_300_037)  # Sun and Moon to Earth
 _J2000 = gpstime.from_calendar(2000, 1, 1, 12)
 _ASTRONOMICAL_UNIT_M = 1.495978707e11
 # Amplitude, phase and rate a century, in degrees.
@@ -52,6 +53,15 @@ def moon(times: np.ndarray) -> np.ndarray:
     longitude = 218.32 + 481267.881 * centuries + series(_MOON_LONGITUDE)
     distance = EARTH_RADIUS_M / np.sin(np.radians(0.9508 + series(_MOON_PARALLAX)))
     return _earth_fixed(times, longitude, series(_MOON_LATITUDE), distance)
+
+
+def attraction(positions: np.ndarray, sun: np.ndarray, moon: np.ndarray) -> np.ndarray:
+    """The pull of the Sun and the Moon on satellites, less that on the Earth, m/s²."""
+    total = np.zeros_like(positions)
+    for ratio, body in zip(MASS_RATIOS, (sun, moon), strict=True):
+        offset = body - positions
+        total += ratio * GM_EARTH * (offset / norm(offset)[..., None] ** 3 - body / norm(body)[..., None] ** 3)
+    return total
 
 
 def _earth_fixed(

@@ -64,9 +64,13 @@ class Comparison:
 
 
 def extract_tracks(
-    signals: Signals, ephemeris: Ephemeris, satellites: Collection[str], settings: ObservationSettings
+    signals: Signals,
+    ephemeris: Ephemeris,
+    satellites: Collection[str],
+    suspects: Collection[str],
+    settings: ObservationSettings,
 ) -> dict[str, Track]:
-    """The tracks of the given satellites, whatever their health. All others serve to calibrate the station."""
+    """The tracks of the given satellites, whatever their health. Those not among the suspects calibrate the station."""
     wanted = np.isin(signals.satellites, list(satellites))
     if not wanted.any():
         return {}
@@ -78,7 +82,7 @@ def extract_tracks(
     if norm(fix[0] - site.position) > 5 + 3 * fix[1]:
         site, position_sigma = replace(site, position=fix[0]), max(fix[1], 1.0) * 3
     residuals = station_residuals(site, signals, ephemeris, settings)
-    reference = _best_references(residuals, ~wanted)
+    reference = _best_references(residuals, ~wanted & ~np.isin(signals.satellites, list(suspects)))
     calibration = calibrate(signals.times, residuals, reference, position_sigma, settings)
     site = replace(site, position=site.position + calibration.offset)
 

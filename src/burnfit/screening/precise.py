@@ -15,7 +15,6 @@ from burnfit.settings import ScreeningSettings
 
 FLAG, GAP, BREAK = "SP3 maneuver flag", "gap in the SP3 orbit", "break in the SP3 orbit"
 _STEP_S = 900.0
-_GM_SUN, _GM_MOON = 1.32712440041e20, 4.902800076e12
 
 
 @dataclass(frozen=True)
@@ -50,10 +49,7 @@ def velocity_kicks(series: Series) -> tuple[np.ndarray, np.ndarray]:
     records shows in both, and the two kicks add up to its ΔV.
     """
     step, angle = series.times[1] - series.times[0], EARTH_RATE_RAD_S * (series.times - series.times[0])
-    acceleration = gravity(series.positions)
-    for gm, body in ((_GM_SUN, sky.sun(series.times)), (_GM_MOON, sky.moon(series.times))):
-        offset = body - series.positions
-        acceleration += gm * (offset / norm(offset)[:, None] ** 3 - body / norm(body)[:, None] ** 3)
+    acceleration = gravity(series.positions) + sky.attraction(series.positions, sky.sun(series.times), sky.moon(series.times))
     position, acceleration = rotate_z(series.positions, angle), rotate_z(acceleration, angle)
     remainder = np.pad(np.diff(acceleration, 4, axis=0), ((1, 1), (0, 0)), "edge") * step / 240
     integral = step * (acceleration[1:-1] + np.diff(acceleration, 2, axis=0) / 12) - remainder

@@ -1,0 +1,40 @@
+"""Files that appear whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from burnfit.errors import FileError
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A hidden file to write, which takes the place of `path` once it is complete and on disk."""
+    target = Path(path)
+    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            with draft.open("rb+") as stream:
+                os.fsync(stream.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise FileError(target, f"cannot be written: {os.strerror(error.errno) if error.errno else error}") from error
+
+
+def write(path: str | os.PathLike[str], content: str | bytes, inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
+    """Write a file, unless it is one of the inputs."""
+    refuse_input(path, inputs)
+    with replacing(path) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def refuse_input(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]) -> None:
+    """Raise if writing to `path` would destroy an input."""
+    if os.path.exists(path) and any(os.path.exists(other) and os.path.samefile(path, other) for other in inputs):
+        raise FileError(path, "is an input and is never written over; choose another name")

@@ -1,0 +1,65 @@
+"""The chosen detectors run side by side over stations' streams. Files and live data take this same path."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from burnfit import gpstime
+from burnfit.detectors.forward_backward import ForwardBackward
+from burnfit.detectors.frames import Assembler, Block, Detector
+from burnfit.detectors.network import Network
+from burnfit.detectors.phase_velocity import PhaseVelocity
+from burnfit.detectors.prediction import Prediction
+from burnfit.detectors.pseudorange import Pseudorange
+from burnfit.detectors.settings import MANEUVER, METHODS, DetectorSettings
+from burnfit.detectors.stream import StationStream
+from burnfit.gnss import broadcast
+from burnfit.gnss.signals import Signals
+from burnfit.result import Detection
+from burnfit.settings import ObservationSettings
+
+
+class Bank:
+    """`prediction` may be replaced at any time, as new orbits arrive."""
+
+    def __init__(self, prediction: Prediction, methods: Sequence[str], settings: DetectorSettings) -> None:
+        self.prediction, self._with_brackets = prediction, "forward-backward" in methods
+        self._observations = ObservationSettings(elevation_mask_deg=settings.elevation_mask_deg)
+        every = Pseudorange(settings), ForwardBackward(settings, self._axis_step), PhaseVelocity(settings), Network(settings)
+        self._detectors: list[Detector] = [d for name, d in zip(METHODS, every, strict=True) if name in methods]
+        self._streams: dict[str, StationStream] = {}
+        self._assembler, self._reached = Assembler(), -np.inf
+
+    def residuals(self, signals: Signals) -> list[Block]:
+        """A station's new epochs, modelled."""
+        stream = StationStream(self._observations, with_brackets=self._with_brackets)
+        return self._streams.setdefault(signals.header.station, stream).feed(signals, self.prediction)
+
+    def advance(self, blocks: Sequence[Block]) -> list[Detection]:
+        """Run the detectors over the blocks' epochs. One that comes after its time has passed is dropped."""
+        alarms = []
+        for frame in self._assembler.frames(blocks):
+            if frame.time > self._reached:
+                self._reached = frame.time
+                alarms += [alarm for detector in self._detectors for alarm in detector.step(frame)]
+        return [self._with_usable_minutes(alarm) for alarm in alarms]
+
+    def _axis_step(self, satellite: str, time: float) -> float:
+        return sum(bracket.axis_step_m for bracket in self.prediction.brackets(satellite, time, time)[:1])
+
+    def _with_usable_minutes(self, alarm: Detection) -> Detection:
+        """Huang et al.'s gain: the data between the health flag and the start are still good."""
+        records = self.prediction.products.broadcast.get(alarm.satellite or "")
+        if records is None or alarm.kind != MANEUVER:
+            return alarm
+        start = gpstime.from_datetime(alarm.start)
+        records = records[records["toe"] <= start]
+        flagged = records["toe"][np.logical_and.accumulate(~broadcast.is_healthy(records)[::-1])[::-1]]
+        return replace(alarm, usable_minutes=round(float(start - flagged[0]) / 60, 1)) if len(flagged) else alarm
+
+
+def latest(alarms: Iterable[Detection]) -> list[Detection]:
+    """Each alarm once, in its last state, in the order of their starts."""
+    final = {(a.start, a.method, a.satellite or "", a.station or "", a.kind): a for a in alarms}
+    return [final[key] for key in sorted(final)]

@@ -1,0 +1,128 @@
+"""The network detector: time-differenced phase from all stations that see a satellite.
+
+A burn changes the range rate by a different amount at each station, and the change then evolves as the
+orbit drifts. A clock changes it alike everywhere, once. A fault or scintillation shows at one station.
+"""
+
+import numpy as np
+
+from burnfit.detectors.frames import FORGET_S, SIGMA, SINE, STEP, Frame, Memory
+from burnfit.detectors.settings import MANEUVER, STATION, WEAK, DetectorSettings
+from burnfit.gnss.calibration import low_elevation
+from burnfit.gnss.constants import SAMPLING_S
+from burnfit.result import Detection
+
+METHOD = "network"
+# All in metres an epoch.
+_FIRST_NOISE, _LEAST_NOISE, _BASELINE_WALK = 0.025, 0.008, 0.002
+_RATE_SIGMA, _RATE_SIGMA_PER_M = 0.03, 0.015  # of a satellite that has just risen
+_SMALLEST_JUMP, _SMALLEST_ALONE = 0.3, 0.15
+_CLEAR_SIGMAS = 6.0
+_AGREEING_SHARE = 0.3
+_LEARNING_EPOCHS, _RESTLESS_EPOCHS = 60, 20
+
+
+class Network:
+    """Follows each range rate with a slow filter, and looks across the stations when some leave it."""
+
+    def __init__(self, settings: DetectorSettings) -> None:
+        self._settings = settings
+        self._memory = Memory(
+            baseline=0, doubt=np.nan, variance=_FIRST_NOISE**2, seen_at=-np.inf, seen=0,
+            run=0, run_start=0, first=0, restless=0, reported=0,
+        )  # fmt: skip
+        self._burning: dict[int, int] = {}  # satellites in alarm, and for how many epochs they have been quiet
+        self._jumps: dict[int, tuple[float, float]] = {}  # common steps that await the next epoch
+
+    def step(self, frame: Frame) -> list[Detection]:
+        """One epoch."""
+        innovation, sigma, out = self._filter(frame)
+        seen, memory = np.isfinite(innovation), self._memory
+        alarms = []
+        for satellite in list(self._burning):
+            self._burning[satellite] = 0 if out[:, satellite].any() else self._burning[satellite] + int(seen[:, satellite].any())
+            if self._burning[satellite] >= self._settings.patience_epochs:
+                del self._burning[satellite]
+        for satellite, (time, size) in self._jumps.items():
+            if seen[:, satellite].any() and not out[:, satellite].any():
+                note = f"satellite clock jump of {-size:+.2f} m: the same at every station"
+                alarms.append(frame.alarm(METHOD, WEAK, None, satellite, time, note=note))
+        self._jumps = {}
+        for satellite in np.flatnonzero(out.any(axis=0)).tolist():
+            if satellite not in self._burning:
+                alarms += self._judge(frame, satellite, innovation[:, satellite], sigma[:, satellite])
+        calm_elsewhere = (seen & (memory.restless < 0.1)).any(axis=0)
+        for station, satellite in np.argwhere((memory.restless > 0.3) & (memory.reported == 0) & calm_elsewhere).tolist():
+            memory.reported[station, satellite] = 1
+            start = frame.time - _RESTLESS_EPOCHS * SAMPLING_S / 2
+            alarms.append(frame.alarm(METHOD, STATION, station, satellite, start, note="restless phase at one station: scintillation or slips"))
+        return alarms
+
+    def _filter(self, frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each rate's departure from its baseline, the noise, and which are out."""
+        memory = self._memory
+        memory.cover(frame)
+        step, noisiness = frame.values[STEP], low_elevation(frame.values[SINE])
+        seen, prior = np.isfinite(step), (_RATE_SIGMA + _RATE_SIGMA_PER_M * frame.values[SIGMA]) ** 2
+        risen = seen & (frame.time - memory.seen_at > FORGET_S)
+        memory.reset(risen, "baseline", "run", "restless", "reported", "seen")
+        memory.doubt[risen] = prior[risen]
+        broken = seen & ~risen & (frame.time - memory.seen_at > 1.5 * SAMPLING_S)  # perhaps a new prediction
+        memory.doubt[broken] = np.maximum(memory.doubt, prior / 4)[broken]
+        memory.seen_at[seen] = frame.time
+        memory.seen[seen] += 1
+
+        innovation, noise = step - memory.baseline, np.maximum(memory.variance, _LEAST_NOISE**2) * noisiness**2
+        out = np.abs(innovation) > self._settings.network_sigmas * np.sqrt(noise + memory.doubt)
+        continues = out & (memory.run * innovation > 0)
+        memory.restless[seen] += ((out & ~continues) - memory.restless)[seen] / _RESTLESS_EPOCHS
+        memory.run[seen & ~continues] = 0
+        memory.run_start[out & ~continues] = frame.time
+        memory.run[out] += np.sign(innovation[out])
+        early = out & (np.abs(memory.run) <= 2)  # the first epoch holds only a part of a step
+        memory.first[early] = innovation[early]
+
+        quiet = seen & ~out
+        gain = (memory.doubt / (memory.doubt + noise))[quiet]
+        memory.baseline[quiet] += gain * innovation[quiet]
+        memory.doubt[quiet] = memory.doubt[quiet] * (1 - gain) + _BASELINE_WALK**2
+        memory.variance[quiet] += ((1 - gain) * (innovation / noisiness)[quiet] ** 2 - memory.variance[quiet]) / _LEARNING_EPOCHS
+        return innovation, np.sqrt(noise), out
+
+    def _judge(self, frame: Frame, satellite: int, innovation: np.ndarray, sigma: np.ndarray) -> list[Detection]:
+        memory, settings = self._memory, self._settings
+        run, watching = np.abs(memory.run[:, satellite]), np.isfinite(innovation)
+        noise = float(np.median(sigma[watching]))
+        if watching.sum() > 1 and (run[watching] == 1).all():
+            size = float(np.median(innovation[watching]))
+            if abs(size) > _SMALLEST_JUMP and np.ptp(innovation[watching]) < _CLEAR_SIGMAS * noise:
+                self._jumps[satellite] = frame.time, size
+        firing = watching & (run >= settings.network_epochs)
+        if not firing.any():
+            return []
+        others = watching & ~firing & (memory.seen[:, satellite] >= settings.network_epochs)
+        start = float(memory.run_start[firing, satellite].min()) - SAMPLING_S / 2
+        names = tuple(sorted(frame.stations[index] for index in np.flatnonzero(firing)))
+        evolves = np.median(np.abs(innovation - memory.first[:, satellite])[firing]) > _CLEAR_SIGMAS * noise
+        shared = firing.sum() >= max(2, _AGREEING_SHARE * watching.sum())
+        alone = firing.sum() == 1 and not others.any()
+        station = None if firing.sum() > 1 else int(np.argmax(firing))
+
+        if shared and (evolves or np.ptp(innovation[firing]) > 2 * _CLEAR_SIGMAS * noise):
+            kind, note = MANEUVER, f"{firing.sum()} of {watching.sum()} stations, in a way that no clock can cause"
+        elif alone and evolves and run.max() >= settings.alone_epochs and np.abs(innovation[firing]).max() > _SMALLEST_ALONE:
+            kind, note = MANEUVER, "one station only: likely, but a drifting satellite clock or receiver channel would look the same"
+        elif run[firing].max() < settings.patience_epochs:
+            return []
+        elif shared or alone:
+            kind, note = WEAK, "a steady change of rate, as from a step in the satellite clock's frequency"
+        else:
+            kind, note = STATION, "no other station confirms it" + (", though a weak burn could begin so" if evolves else "")
+        if kind == MANEUVER:
+            self._burning[satellite] = 0
+            if (memory.seen[firing, satellite] <= run[firing]).all():
+                note += "; already off its orbit when it came into view, so the burn was earlier"
+        else:
+            memory.baseline[firing, satellite] += innovation[firing]
+            memory.run[firing, satellite] = 0
+        return [frame.alarm(METHOD, kind, station, satellite, start, stations=names, note=note)]

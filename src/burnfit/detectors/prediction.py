@@ -1,0 +1,129 @@
+"""The orbits and clocks that the detectors hold the data against."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from burnfit.estimation.case import fit_arc
+from burnfit.estimation.resolve import FAILURES
+from burnfit.gnss.antennas import satellite_pattern
+from burnfit.gnss.constants import GM_EARTH, LIGHT_M_S
+from burnfit.gnss.ephemeris import Course, Ephemeris, Table
+from burnfit.gnss.products import Products
+from burnfit.gnss.signals import CODE, Signals
+from burnfit.gnss.vectors import dot, norm
+from burnfit.gpstime import DAY, HOUR
+from burnfit.screening.arcs import Arc
+from burnfit.screening.candidates import Candidate, known_clock, screen
+from burnfit.screening.stretches import stretches
+from burnfit.settings import Settings
+from burnfit_fitting.model import Orbit
+from burnfit_orbit.initial import POINTS_NEEDED
+
+_CLOCK_SIGMA_M, _CLOCK_DRIFT_SIGMA_M_S = 0.5, 0.4 / HOUR  # of a clock extrapolated along a line
+_RANGE_SHARE = 0.25  # of a position error, at most, that a line of sight sees of the along-track part
+_AFTER_PRECISE_S = 900.0  # every daily SP3 file ends a little before its day does
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """An arc's prediction, and the sigma of a range computed from it at some times, m."""
+
+    orbit: Orbit
+    times: np.ndarray
+    sigma: np.ndarray
+
+    def course(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """States and sigmas."""
+        return self.orbit.states(times), np.interp(times, self.times, self.sigma)
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """The predictions from either side of a candidate's window."""
+
+    forward: Predicted
+    backward: Predicted
+    axis_step_m: float
+
+
+class Prediction(Ephemeris):
+    """The products, then, for a satellite that is observed beyond them, our own arc through its last
+    healthy positions. That holds the last healthy broadcast orbit for days, where a record lasts hours."""
+
+    def __init__(self, products: Products, settings: Settings, span_s: float = DAY) -> None:
+        super().__init__(products, span_s)
+        self._settings = settings
+        self._arcs = lru_cache(maxsize=None)(self._healthy_arcs)
+        self._continued = lru_cache(maxsize=256)(self._continuation)
+        self._bracket = lru_cache(maxsize=64)(self._fit_bracket)
+
+    def table(self, signals: Signals) -> tuple[Table, np.ndarray]:
+        """A station's own copy of the shared table, with the holes filled that it needs filled."""
+        shared, rows = super().table(signals)
+        table = Table(shared.times[rows], shared.vectors[rows], shared.variations, shared.sigma[rows], shared.issue[rows])
+        observed = np.isfinite(signals.values[CODE])
+        holes = dict(zip(self.satellites, enumerate(np.isnan(table.vectors[:, :, 9]).T), strict=True))
+        for satellite, seen in zip(signals.satellites, observed.T, strict=True):
+            if satellite in holes and (wanted := seen & holes[satellite][1]).any():
+                pattern = satellite_pattern(self.products.antennas, satellite, table.times[0])
+                table.enter(holes[satellite][0], self._own_course(satellite, table.times, wanted), pattern)
+        return table, np.arange(len(rows))
+
+    def brackets(self, satellite: str, first: float, last: float) -> list[Bracket]:
+        """Those whose windows reach into a span."""
+        own = (i for i, c in enumerate(self._two_sided) if c.satellite == satellite and c.first <= last and first <= c.last)
+        return [bracket for index in own if (bracket := self._bracket(index))]
+
+    @cached_property
+    def _two_sided(self) -> list[Candidate]:
+        return [c for c in screen(self.products, self._settings.screening) if c.before and c.after]
+
+    def _fit_bracket(self, index: int) -> Bracket | None:
+        candidate = self._two_sided[index]
+        assert candidate.before and candidate.after
+        window = candidate.first, candidate.last
+        forward, backward = (self._predicted(candidate.satellite, arc, *window) for arc in (candidate.before, candidate.after))
+        if not (forward and backward):
+            return None
+        # Both are taken at the same times, so their periodic terms nearly cancel.
+        states = [side.orbit.states(forward.times) for side in (forward, backward)]
+        before, after = (np.mean(1 / (2 / norm(s[:, :3]) - dot(s[:, 3:], s[:, 3:]) / GM_EARTH)) for s in states)
+        return Bracket(forward, backward, float(after - before))
+
+    def _own_course(self, satellite: str, times: np.ndarray, wanted: np.ndarray) -> Course:
+        course = Course.empty(len(times))
+        for index, arc in enumerate(self._arcs(satellite)):
+            count = np.searchsorted(arc.times, times, "right")
+            for known in np.unique(count[wanted & (count >= POINTS_NEEDED)]):
+                last, is_broadcast = arc.times[known - 1], arc.from_broadcast[known - 1]
+                age = times - last
+                rows = wanted & (count == known) & (age <= self._settings.screening.open_window_s)
+                rows &= is_broadcast | (age >= _AFTER_PRECISE_S)
+                if rows.any() and (continued := self._continued(satellite, index, int(known))):
+                    predicted, (offset, rate) = continued
+                    states, sigma = predicted.course(times[rows])
+                    sigma = np.hypot(sigma, _CLOCK_SIGMA_M + _CLOCK_DRIFT_SIGMA_M_S * age[rows])
+                    clock = (offset + rate * age[rows]) / LIGHT_M_S
+                    course.fill(rows, states, clock, sigma, (last + 0.5) * (-1 if is_broadcast else 1))
+        return course
+
+    def _healthy_arcs(self, satellite: str) -> list[Arc]:
+        return [stretch.arc[stretch.arc.healthy] for stretch in stretches(self.products, satellite, self._settings.screening)]
+
+    def _continuation(self, satellite: str, index: int, known: int) -> tuple[Predicted, tuple[float, float]] | None:
+        arc, screening = self._arcs(satellite)[index][:known], self._settings.screening
+        clock = known_clock(self.products, satellite, arc.last)
+        arc = arc.between(arc.last - screening.arc_s, arc.last)
+        predicted = clock and self._predicted(satellite, arc, arc.last, arc.last + screening.open_window_s)
+        return (predicted, clock) if predicted and clock else None
+
+    def _predicted(self, satellite: str, arc: Arc, first: float, last: float) -> Predicted | None:
+        try:
+            _, solution = fit_arc(satellite, arc, first, last, self._settings)
+        except FAILURES:
+            return None
+        times = np.linspace(first, last, 49)
+        variance = np.trace(solution.system.position_covariance((), times), axis1=1, axis2=2)
+        return Predicted(solution.orbit, times, _RANGE_SHARE * np.sqrt(variance) + arc.from_broadcast[-1])

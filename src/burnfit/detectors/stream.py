@@ -1,0 +1,113 @@
+"""One station's residuals for the detectors, the same whether the data come whole or epoch by epoch."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from burnfit.detectors import frames
+from burnfit.detectors.frames import Block
+from burnfit.detectors.prediction import Prediction
+from burnfit.gnss.antennas import Pattern
+from burnfit.gnss.constants import SAMPLING_S
+from burnfit.gnss.ranging import model_ranges, transmitters
+from burnfit.gnss.residuals import Residuals, code_position, position_rows, stated_site, station_residuals
+from burnfit.gnss.signals import CODE, Signals, join
+from burnfit.gnss.site import Site
+from burnfit.gnss.statistics import median, runs
+from burnfit.gnss.vectors import norm
+from burnfit.gpstime import HOUR
+from burnfit.settings import ObservationSettings
+
+_POSITION_STEP_S = 300.0
+_WRONG_POSITION_M = 3.0
+_FEWEST_SATELLITES = 3  # for a median that one bad satellite cannot move
+
+
+class StationStream:
+    """Remembers the last two epochs, and improves a poor position on the hour from the code so far."""
+
+    def __init__(self, settings: ObservationSettings, *, with_brackets: bool = False) -> None:
+        self._settings, self._with_brackets = settings, with_brackets
+        self._site: Site | None = None
+        self._origin, self._position_sigma = np.zeros(3), 0.0
+        self._normal, self._sum = np.zeros((3, 3)), np.zeros(3)
+        self._tried = False
+        self._recent: Signals | None = None
+
+    def feed(self, signals: Signals, prediction: Prediction) -> list[Block]:
+        """The residuals of the epochs that are new, a block for each hour."""
+        if self._recent is not None:
+            signals = signals[signals.times >= self._recent.times[-1] + SAMPLING_S / 2]
+        blocks = []
+        for hour in runs(np.diff(_slots(signals) // HOUR, prepend=np.nan) != 0):
+            part = signals[hour]
+            if self._site is None:
+                part = self._locate(part, prediction)
+            elif self._recent is not None and _slots(self._recent)[-1] // HOUR != _slots(part)[0] // HOUR:
+                self._relocate(self._site)
+            if self._site is not None:
+                blocks.append(self._block(self._site, part, prediction))
+        return blocks
+
+    def _locate(self, signals: Signals, prediction: Prediction) -> Signals:
+        """Check the stated position at the first epoch that gives one, and return the epochs from there."""
+        for index in np.flatnonzero(np.isfinite(signals.values[CODE]).sum(axis=1) >= 4):
+            if self._tried and _slots(signals)[index] % _POSITION_STEP_S:
+                continue
+            site, _ = stated_site(signals.header, prediction.products, signals.times[index])
+            if fix := code_position(site, signals[index : index + 1], prediction, self._settings):
+                miss = float(norm(fix[0] - site.position))
+                self._site = replace(site, position=fix[0]) if miss > 10 + 3 * fix[1] else site
+                self._origin, self._position_sigma = self._site.position, min(miss / 2, 5 + fix[1])
+                return signals[index:]
+            self._tried = True  # the next tries come at intervals
+        return signals[:0]
+
+    def _relocate(self, site: Site) -> None:
+        if np.linalg.eigvalsh(self._normal)[0] > 2:
+            position = self._origin + np.linalg.solve(self._normal, self._sum)
+            if norm(position - site.position) > _WRONG_POSITION_M:
+                self._site = replace(site, position=position)
+            self._position_sigma = 1.0
+
+    def _block(self, site: Site, new: Signals, prediction: Prediction) -> Block:
+        signals = new if self._recent is None else join([new, self._recent])
+        skip, self._recent = len(signals.times) - len(new.times), signals[np.arange(len(signals.times))[-2:]]
+        residuals, slots = station_residuals(site, signals, prediction, self._settings), _slots(signals)
+        for epoch in skip + np.flatnonzero(slots[skip:] % _POSITION_STEP_S == 0):
+            # The limit keeps out satellites that have left their orbits, even when several are in view.
+            design, code = position_rows(residuals, signals.satellites, slice(epoch, epoch + 1), 8 + 4 * self._position_sigma)
+            self._normal += design.T @ design
+            self._sum += design.T @ (code + design @ (site.position - self._origin))
+
+        steps = np.where(residuals.linked, np.diff(residuals.phase, axis=0, prepend=np.nan), np.nan)
+        steps[np.isfinite(steps).sum(axis=1) < _FEWEST_SATELLITES] = np.nan
+        steps = (steps - median(steps)[:, None]) * SAMPLING_S / np.diff(slots, prepend=np.nan)[:, None]
+        code = residuals.code - np.nan_to_num(median(residuals.code))[:, None]  # so that 32 bits hold it
+        values = np.full((frames.QUANTITIES, *steps.shape), np.nan)
+        values[frames.CODE], values[frames.STEP], values[frames.SINE] = code, steps, residuals.sin_elevation
+        values[frames.SIGMA] = np.hypot(residuals.sigma, self._position_sigma)
+        values[frames.SIGHT] = np.moveaxis(residuals.line_of_sight[residuals.index], 2, 0)
+        if self._with_brackets:
+            _add_brackets(values, site, signals, residuals, prediction)
+        epoch, column = np.nonzero(np.isfinite(code[skip:]))
+        return Block(site.name, signals.satellites, slots[skip:][epoch], column, values[:, epoch + skip, column].astype(np.float32))
+
+
+def _slots(signals: Signals) -> np.ndarray:
+    return np.floor(signals.times / SAMPLING_S + 0.5) * SAMPLING_S
+
+
+def _add_brackets(values: np.ndarray, site: Site, signals: Signals, residuals: Residuals, prediction: Prediction) -> None:
+    """The code against the arcs from either side, as the code against the prediction plus a change of range."""
+    for column, satellite in enumerate(signals.satellites):
+        for bracket in prediction.brackets(satellite, signals.times[0], signals.times[-1]):
+            inside = (signals.times >= bracket.forward.times[0]) & (signals.times <= bracket.forward.times[-1])
+            if not len(rows := np.flatnonzero(inside & (residuals.index[:, column] >= 0))):
+                continue
+            times = signals.times[rows]
+            for quantity, side in ((frames.FORWARD, bracket.forward), (frames.BACKWARD, bracket.backward)):
+                sent = transmitters(times, side.orbit.states(times), np.zeros(len(rows)), Pattern())
+                unclocked = model_ranges(site, times, np.arange(len(rows)), sent).value + sent.clock
+                change = unclocked - residuals.unclocked[rows, column]
+                values[quantity, rows, column] = values[frames.CODE, rows, column] - change

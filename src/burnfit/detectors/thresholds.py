@@ -1,0 +1,95 @@
+"""Huang et al.'s robust receiver clock, and their 3σ code threshold for each station and satellite."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from burnfit.detectors.frames import CODE, SIGMA, SINE, Frame, Memory
+from burnfit.detectors.settings import DetectorSettings
+from burnfit.gnss.calibration import low_elevation
+from burnfit.gnss.statistics import median, weighted_mean
+
+_FIRST_REFRESHES = (20, 120, 480)  # samples; later ones come at the refresh period
+_BIAS_EPOCHS = 120
+
+
+@dataclass(frozen=True)
+class Judged:
+    """One epoch's code, (station, satellite)."""
+
+    offset: np.ndarray  # the receiver clock and the code's own bias, m
+    size: np.ndarray  # their L, Eq. 1
+    noise: np.ndarray  # their L_max
+    limit: np.ndarray  # that, widened by the prediction's own error
+    strong: np.ndarray  # by station: the least-squares clock failed and the median took over
+    broken: np.ndarray  # by station: even then most satellites are out
+
+
+class CodeThresholds:
+    """Learns from quiet epochs as it goes. It learns each signal's bias too, which the paper, with one
+    system and corrected code, does not need."""
+
+    def __init__(self, settings: DetectorSettings) -> None:
+        self._settings = settings
+        self._memory = Memory(bias=np.nan, seen=0, squares=0, samples=0, sigma=np.nan, refreshed=0, weight=0)
+
+    def judge(self, frame: Frame) -> Judged:
+        """Their Eqs. 1 to 8 for one epoch."""
+        memory, settings = self._memory, self._settings
+        memory.cover(frame)
+        self._start_biases(frame)
+        code, noisiness = frame.values[CODE] - memory.bias, low_elevation(frame.values[SINE])
+        learnt = np.maximum(settings.threshold_sigmas * memory.sigma * noisiness, settings.least_threshold_m)
+        noise = np.where(np.isnan(memory.sigma), settings.unlearnt_threshold_m, learnt)
+        limit = np.hypot(noise, settings.threshold_sigmas * frame.values[SIGMA])
+        count = np.isfinite(code).sum(axis=1)
+
+        def suspects(clock: np.ndarray) -> np.ndarray:
+            return (np.abs(code - clock[:, None]) > settings.anomaly_ratio * limit).sum(axis=1)
+
+        clock = weighted_mean(code, memory.weight / noisiness**2)  # the weights of the epoch before
+        strong = suspects(clock) >= np.maximum(count - 1, 2)
+        # A smaller jump also drags the mean, so the weights are renewed before the clock is used.
+        middle = median(code)
+        clock = weighted_mean(code, (np.abs(code - middle[:, None]) <= limit) / noisiness**2)
+        clock = np.where(np.isnan(clock), middle, clock)
+        residual = np.where(count[:, None] >= 3, code - clock[:, None], np.nan)
+        memory.weight[:] = np.abs(residual) <= limit  # Eq. 5
+        self._learn(frame.time, residual, noisiness, np.abs(residual) <= 1.5 * limit)
+        return Judged(clock[:, None] + memory.bias, np.abs(residual), noise, limit, strong, (2 * suspects(middle) > count) & (count >= 5))
+
+    def _start_biases(self, frame: Frame) -> None:
+        """A new signal starts from its system's bias at that station."""
+        bias, code = self._memory.bias, frame.values[CODE]
+        new = np.isnan(bias) & np.isfinite(code)
+        systems = np.array([name[0] for name in frame.satellites])
+        for station in np.flatnonzero(new.any(axis=1)):
+            clock = np.nan_to_num(median(code[station] - bias[station]))
+            for system in np.unique(systems[new[station]]):
+                own = systems == system
+                start = median(bias[station, own])
+                if np.isnan(start) and np.isfinite(code[station, own]).sum() >= 3:
+                    start = median(code[station, own]) - clock
+                bias[station, own & new[station]] = np.nan_to_num(start)
+
+    def _learn(self, time: float, residual: np.ndarray, noisiness: np.ndarray, quiet: np.ndarray) -> None:
+        memory = self._memory
+        memory.seen[quiet] += 1
+        memory.bias[quiet] += residual[quiet] / np.minimum(memory.seen[quiet], _BIAS_EPOCHS)
+        quiet = quiet & (memory.seen > 1)
+        memory.squares[quiet] += (residual / noisiness)[quiet] ** 2
+        memory.samples[quiet] += 1
+        periodic = quiet & (memory.seen > _FIRST_REFRESHES[-1]) & (time - memory.refreshed >= self._settings.refresh_s)
+        due = periodic | (quiet & np.isin(memory.seen, _FIRST_REFRESHES))
+        memory.sigma[due], memory.refreshed[due] = np.sqrt(memory.squares[due] / memory.samples[due]), time
+        memory.reset(periodic, "squares", "samples")
+
+
+def trend(values: list[float], least: float) -> int:
+    """1 for sustained growth, -1 for sustained decrease, otherwise 0.
+
+    Code noise breaks any strictly rising run, so the means of the four quarters must rise, by `least` in all.
+    """
+    means = np.array([part.mean() for part in np.array_split(np.array(values), 4)])
+    sign = int(np.sign(means[-1] - means[0]))
+    return sign if (sign * np.diff(means) > 0).all() and abs(means[-1] - means[0]) > least else 0

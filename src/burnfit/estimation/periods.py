@@ -1,0 +1,174 @@
+"""The pipeline over a few ten-day periods at a time, so that memory does not grow with the span."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from burnfit.archive.index import ORBITS, Entry, station_days
+from burnfit.archive.loading import PRODUCTS, product_entries
+from burnfit.archive.records import Ledger, Outcome, Period, digest
+from burnfit.archive.workers import Workers
+from burnfit.errors import Skipped
+from burnfit.estimation import tasks
+from burnfit.estimation.resolve import Verdict, needs_observations, resolve
+from burnfit.gnss.tracking import Track
+from burnfit.gpstime import DAY, HOUR, stamp
+from burnfit.result import Span
+from burnfit.screening.candidates import Candidate
+from burnfit.settings import Settings
+from burnfit.version import __version__
+from burnfit_orbit.dynamics import earth_orientation_status
+
+PERIOD_S = 10 * DAY
+_BEFORE_S = 3 * DAY
+_SCREENED = tuple(kind for kind in PRODUCTS if kind != "clock")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a run was asked for."""
+
+    satellites: tuple[str, ...]  # all, if empty
+    first: float
+    last: float
+    settings: Settings
+
+    def wants(self, candidate: Candidate) -> bool:
+        """Whether a candidate could hold a burn that was asked for."""
+        named = not self.satellites or candidate.satellite in self.satellites
+        return named and candidate.first <= self.last and self.first <= candidate.last
+
+
+@dataclass
+class Work:
+    """One period on its way through the stages."""
+
+    number: int
+    key: str
+    entries: list[Entry]  # all that can bear on it
+    candidates: list[Candidate] = field(default_factory=list)
+    coverage: tuple[Span, ...] = ()
+    skipped: list[Skipped] = field(default_factory=list)
+
+
+@dataclass
+class _Job:
+    """One candidate, likewise."""
+
+    candidate: Candidate
+    work: Work
+    key: str
+    stations: dict[tuple[int, str], list[Entry]]
+    inputs: tuple[str, ...]
+    tracks: list[Track] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+
+
+def plan(entries: Sequence[Entry], request: Request) -> list[Work]:
+    """The periods that the orbit files reach into, each with the files around it."""
+    screening = request.settings.screening
+    after = screening.longest_gap_days * DAY + 2 * screening.arc_s
+    firsts, lasts = np.array([(entry.first, entry.last) for entry in entries]).T
+    orbits = [entry for entry in entries if entry.kind in ORBITS and entry.overlaps(request.first - after, request.last + after)]
+    numbers = {n for e in orbits for n in range(int((e.first - 4 * HOUR) // PERIOD_S), int((min(e.last, e.first + 1e7) + DAY) // PERIOD_S) + 1)}
+    works = []
+    for number in sorted(numbers):
+        first, last = number * PERIOD_S, (number + 1) * PERIOD_S
+        if first <= request.last and request.first - after <= last:
+            near = [entries[i] for i in np.flatnonzero((firsts <= last + after) & (lasts >= first - _BEFORE_S))]
+            status = earth_orientation_status(first, last + after)
+            works.append(Work(number, digest(__version__, number, near, request, status), near))
+    return works
+
+
+def run(works: Sequence[Work], request: Request, ledger: Ledger, workers: Workers) -> None:
+    """Take these periods from files to verdicts, and enter them in the ledger."""
+    _screen(works, request.settings, workers)
+    jobs = [_job(work, c, request.settings) for work in works for c in work.candidates if request.wants(c)]
+    open_jobs = _clear_by_orbits([job for job in jobs if job.key not in ledger.outcomes], request.settings, ledger, workers)
+    _gather_tracks(open_jobs, request.settings, workers)
+    fits = [(job.candidate, job.tracks, request.settings) for job in open_jobs]
+    for job, verdict in zip(open_jobs, workers.map("Fitting candidates", resolve, fits), strict=True):
+        _enter(job, verdict, ledger)
+    for work in works:
+        keys = tuple(job.key for job in jobs if job.work is work)
+        ledger.add(work.key, Period(work.number, keys, work.coverage, tuple(sorted(set(work.skipped)))))
+
+
+def observation_days(candidate: Candidate, entries: Sequence[Entry], settings: Settings) -> dict[tuple[int, str], list[Entry]]:
+    """The stations' files that can enter a candidate's fit."""
+    reach = settings.search.range_span_s
+    first, last = max(candidate.span[0], candidate.first - reach), min(candidate.span[1], candidate.last + reach)
+    return {key: files for key, files in station_days(entries).items() if any(f.overlaps(first, last) for f in files)}
+
+
+def references(entries: Sequence[Entry], day: int) -> tuple[Entry, ...]:
+    """The products against which a day's stations are calibrated."""
+    return product_entries(entries, day * DAY - 3 * HOUR, (day + 1) * DAY + 3 * HOUR)
+
+
+def _screen(works: Sequence[Work], settings: Settings, workers: Workers) -> None:
+    calls = []
+    for work in works:
+        observed = sorted({(e.first, e.last) for e in work.entries if e.kind == "observation"})
+        orbits = product_entries(work.entries, -np.inf, np.inf, _SCREENED)
+        calls.append((orbits, work.number * PERIOD_S, (work.number + 1) * PERIOD_S, observed, settings))
+    watches = []
+    for work, screened in zip(works, workers.map("Screening orbits", tasks.screen_period, calls), strict=True):
+        work.candidates, work.coverage, work.skipped = list(screened.candidates), screened.coverage, list(screened.skipped)
+        for day, satellites in screened.unwatched:
+            own = [entry for (when, _), files in station_days(work.entries).items() if when == day for entry in files]
+            around = product_entries(work.entries, day * DAY - _BEFORE_S, (day + 1) * DAY + 3 * HOUR)
+            watches += [(work, ([*around, *own], satellites, settings))] if own else []
+    results = workers.map("Running detectors", tasks.watch_day, [call for _, call in watches])
+    for (work, _), (alarmed, skipped) in zip(watches, results, strict=True):
+        work.skipped += skipped
+        for new in alarmed:
+            if not any(c.satellite == new.satellite and c.first <= new.last and new.first <= c.last for c in work.candidates):
+                work.candidates.append(new)
+
+
+def _job(work: Work, candidate: Candidate, settings: Settings) -> _Job:
+    stations = observation_days(candidate, work.entries, settings)
+    days = sorted({day for day, _ in stations})
+    used = sorted({e for files in stations.values() for e in files} | {e for day in days for e in references(work.entries, day)})
+    status = earth_orientation_status(*candidate.span)
+    key = digest(__version__, candidate, used, [_suspects(work, day) for day in days], settings, status)
+    inputs = {e.path for e in [*used, *product_entries(work.entries, *candidate.span, ORBITS)] if np.isfinite(e.first)}
+    return _Job(candidate, work, key, stations, tuple(sorted(inputs)))
+
+
+def _suspects(work: Work, day: int) -> list[str]:
+    return sorted({c.satellite for c in work.candidates if c.first < (day + 1) * DAY and c.last > day * DAY})
+
+
+def _clear_by_orbits(jobs: list[_Job], settings: Settings, ledger: Ledger, workers: Workers) -> list[_Job]:
+    """Most gaps are no burn, and their days' observations need never be read."""
+    observed = [job for job in jobs if job.stations]
+    calls = [(job.candidate, settings) for job in observed]
+    for job, needed in zip(observed, workers.map("Comparing arcs", needs_observations, calls), strict=True):
+        if not needed:
+            _enter(job, Verdict(), ledger)
+    return [job for job in jobs if job.key not in ledger.outcomes]
+
+
+def _gather_tracks(jobs: Sequence[_Job], settings: Settings, workers: Workers) -> None:
+    users: dict[tuple[int, int, str], list[_Job]] = {}
+    for job in jobs:
+        for day, station in job.stations:
+            users.setdefault((job.work.number, day, station), []).append(job)
+    calls = []
+    for (_, day, station), own in sorted(users.items(), key=lambda item: item[0]):
+        work, wanted = own[0].work, sorted({job.candidate.satellite for job in own})
+        calls.append((own[0].stations[day, station], references(work.entries, day), wanted, _suspects(work, day), settings))
+    results = workers.map("Reading observations", tasks.station_tracks, calls, reads=True)
+    for key, (tracks, skipped) in zip(sorted(users), results, strict=True):
+        for job in users[key]:
+            job.tracks += [tracks[job.candidate.satellite]] if job.candidate.satellite in tracks else []
+            job.skipped += skipped
+
+
+def _enter(job: _Job, verdict: Verdict, ledger: Ledger) -> None:
+    window = Span(stamp(job.candidate.first), stamp(job.candidate.last), (job.candidate.satellite,))
+    ledger.add(job.key, Outcome(window, verdict.maneuvers, verdict.unresolved, tuple(sorted(set(job.skipped))), job.inputs))

@@ -1,0 +1,10 @@
+"""How long work tells its caller where it is."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, int, int], None]
+"""Called with the stage, the steps done, and the steps in all."""
+
+
+def silent(stage: str, done: int, total: int) -> None:
+    """The default: say nothing."""

@@ -1,0 +1,1 @@
+"""Simulated GNSS files with known burns. Every file says in its header that it is simulated."""
