@@ -24,7 +24,10 @@ class Solution:
     @property
     def scales(self) -> dict[str, float]:
         """By how much each block's residuals exceed its noise model."""
-        return {rows.name: float(scale) for rows, scale in zip(self.system.blocks, self.system.scales, strict=True)}
+        return {
+            rows.name: float(scale)
+            for rows, scale in zip(self.system.blocks, self.system.scales, strict=True)
+        }
 
 
 def joint_fit(
@@ -56,7 +59,11 @@ def joint_fit(
         converged = moved < settings.converged_m and np.allclose(scales, system.scales, rtol=0.1)
         if converged:
             break
-    cost = fit.chi2 + 2 * np.diff(system.edges) @ np.log(system.scales) + settings.outlier_sigmas**2 * len(system.rejected)
+    cost = (
+        fit.chi2
+        + 2 * np.diff(system.edges) @ np.log(system.scales)
+        + settings.outlier_sigmas**2 * len(system.rejected)
+    )
     return Solution(parameters, tuple(burns), orbit, system, float(cost), bool(converged))
 
 
@@ -65,4 +72,12 @@ def unedited(dynamics: Dynamics, solution: Solution) -> System:
     last = solution.system
     if not last.rejected:
         return last
-    return System(solution.orbit, solution.parameters, solution.burns, dynamics.sigmas, last.blocks, last.scales, last.settings)
+    return System(
+        solution.orbit,
+        solution.parameters,
+        solution.burns,
+        dynamics.sigmas,
+        last.blocks,
+        last.scales,
+        last.settings,
+    )

@@ -36,7 +36,9 @@ class RangeNoise:
     antenna_offset_m: tuple[float, float] = (0.2, 1.5)  # of an uncalibrated satellite: across and along nadir
 
 
-def product_covariance(times: np.ndarray, groups: np.ndarray, mean_motion: float, noise: ProductNoise) -> np.ndarray:
+def product_covariance(
+    times: np.ndarray, groups: np.ndarray, mean_motion: float, noise: ProductNoise
+) -> np.ndarray:
     """For rows ordered as all radial, then all along-track, then all cross-track."""
     lag = times[:, None] - times
     shape = (groups[:, None] == groups) * (1 + np.cos(mean_motion * lag)) / 2
@@ -72,7 +74,9 @@ def phase_covariance(
     lag = np.abs(times[:, None] - times)
     fast = noise.fast_share**2 * np.exp(-lag / noise.fast_s)
     # Matérn 3/2: these errors are smooth, and add nothing between neighbouring epochs.
-    slow = noise.slow_share**2 * (1 + np.sqrt(3) * lag / noise.slow_s) * np.exp(-np.sqrt(3) * lag / noise.slow_s)
+    slow = (
+        noise.slow_share**2 * (1 + np.sqrt(3) * lag / noise.slow_s) * np.exp(-np.sqrt(3) * lag / noise.slow_s)
+    )
     return (slow_m**2 * (fast + slow) + white_m**2 * np.eye(len(times))) * np.outer(noisiness, noisiness)
 
 

@@ -52,7 +52,9 @@ class Shape:
             return acceleration * during**2 / 2 + self.dv * after * np.sinc(phase / np.pi)
         if domain is Domain.VELOCITY:
             return np.where(ended, self.dv * np.cos(phase), acceleration * during)
-        return np.where(ended, -2 * np.pi / self.period * self.dv * np.sin(phase), acceleration * (during > 0))
+        return np.where(
+            ended, -2 * np.pi / self.period * self.dv * np.sin(phase), acceleration * (during > 0)
+        )
 
 
 @dataclass(frozen=True)
@@ -72,11 +74,17 @@ def best_fit(track: Pass, acceleration: float, settings: PassSettings) -> PassFi
     model = Model.RECTANGLE_SINUSOID
     operational = operational_start(track, acceleration, settings)
     first = min(
-        (fit_model(track, model, Domain.RANGE, "phase", shape) for shape in (coarse_start(track, settings), operational)),
+        (
+            fit_model(track, model, Domain.RANGE, "phase", shape)
+            for shape in (coarse_start(track, settings), operational)
+        ),
         key=lambda fit: fit.rms,
     )
     others = ((Domain.RANGE, "code"), (Domain.VELOCITY, "phase"), (Domain.VELOCITY, "code"))
-    fits = [first, *(fit_model(track, model, domain, observable, first.shape) for domain, observable in others)]
+    fits = [
+        first,
+        *(fit_model(track, model, domain, observable, first.shape) for domain, observable in others),
+    ]
     return min(fits, key=lambda fit: fit.relative_error)
 
 

@@ -58,7 +58,9 @@ def histogram(largest: np.ndarray, settings: PassSettings) -> Histogram:
         counts = np.bincount(bins, minlength=settings.histogram_bins + 1)
         empty = np.flatnonzero(counts[: bins.max(initial=0)] == 0)
         if len(empty) or width / 2 < settings.smallest_bin_m:
-            return Histogram(width, counts[:-1], int(counts[-1]), float(empty[0] * width) if len(empty) else None)
+            return Histogram(
+                width, counts[:-1], int(counts[-1]), float(empty[0] * width) if len(empty) else None
+            )
         width /= 2
 
 
@@ -73,5 +75,7 @@ def maneuver_passes(
         histograms.append(histogram(largest, settings))
         limit = histograms[-1].limit_m
         chosen &= largest > (np.inf if limit is None else limit)
-    kept = [p for p, keep in zip(passes, chosen, strict=True) if keep and len(p.times) >= settings.fewest_samples]
+    kept = [
+        p for p, keep in zip(passes, chosen, strict=True) if keep and len(p.times) >= settings.fewest_samples
+    ]
     return sorted(kept, key=lambda p: p.times[0] - p.times[-1]), histograms[0]

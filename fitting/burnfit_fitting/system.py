@@ -39,19 +39,31 @@ class System:
         scales: np.ndarray,
         settings: FitSettings,
     ) -> None:
-        self.orbit, self.blocks, self.scales, self.settings, self._sigmas = orbit, blocks, scales, settings, sigmas
-        self._times, self._time_index = np.unique(np.concatenate([b.times for b in blocks]), return_inverse=True)
+        self.orbit, self.blocks, self.scales, self.settings, self._sigmas = (
+            orbit,
+            blocks,
+            scales,
+            settings,
+            sigmas,
+        )
+        self._times, self._time_index = np.unique(
+            np.concatenate([b.times for b in blocks]), return_inverse=True
+        )
         self._raw_edges = np.cumsum([len(block.times) for block in blocks])[:-1]
         self.edges = np.cumsum([0] + [len(block.whitener) for block in blocks])
         self.rejected: list[int] = []
 
-        residuals, directions = map(np.concatenate, zip(*(block.observe(orbit) for block in blocks), strict=True))
+        residuals, directions = map(
+            np.concatenate, zip(*(block.observe(orbit) for block in blocks), strict=True)
+        )
         if not np.isfinite(residuals).all():
             raise FitError("the trial orbit is not finite")
         design = np.einsum("ni,nip->np", directions, orbit.partials(self._times)[self._time_index])
         self._response = design[:, :6]
         # The observations as they would be with all parameters zero and no burn.
-        raw = residuals + design @ parameters + sum((self._raw_columns(burn) @ burn.dv for burn in burns), 0.0)
+        raw = (
+            residuals + design @ parameters + sum((self._raw_columns(burn) @ burn.dv for burn in burns), 0.0)
+        )
         self._observed = self._whitened(raw[:, None])
         self._design = self._whitened(design * sigmas)
         self._design[self.edges[-1] :] = np.eye(len(sigmas))
@@ -69,15 +81,21 @@ class System:
         raw = np.zeros((len(self._response), len(burns)))
         for index, burn in enumerate(burns):
             late, early = (replace(burn, epoch=burn.epoch + step) for step in (_EPOCH_STEP_S, -_EPOCH_STEP_S))
-            raw[:, index] = (self._raw_columns(late) - self._raw_columns(early)) @ burn.dv / (2 * _EPOCH_STEP_S)
+            raw[:, index] = (
+                (self._raw_columns(late) - self._raw_columns(early)) @ burn.dv / (2 * _EPOCH_STEP_S)
+            )
         return self._projected(self._whitened(raw))
 
     def solve(self, burns: Sequence[Burn]) -> LinearFit:
         """The linear part of the fit, solved directly."""
         values, _, residuals = self.regress(self.columns(burns))
-        return LinearFit(tuple(replace(b, dv=dv) for b, dv in zip(burns, values.reshape(-1, 3), strict=True)), residuals)
+        return LinearFit(
+            tuple(replace(b, dv=dv) for b, dv in zip(burns, values.reshape(-1, 3), strict=True)), residuals
+        )
 
-    def regress(self, columns: np.ndarray, sigmas: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def regress(
+        self, columns: np.ndarray, sigmas: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Values, covariance and residuals for projected columns with loose priors (on ΔV by default)."""
         count = columns.shape[1]
         if not count:
@@ -90,7 +108,9 @@ class System:
 
     def parameters(self, burns: Sequence[Burn]) -> np.ndarray:
         """The orbit's parameters that go with these burns."""
-        left = self._observed - sum((self._whitened(self._raw_columns(b) @ b.dv[:, None]) for b in burns), 0.0)
+        left = self._observed - sum(
+            (self._whitened(self._raw_columns(b) @ b.dv[:, None]) for b in burns), 0.0
+        )
         if self.rejected:
             outliers = self._unit_errors(self.rejected)
             sizes = np.linalg.lstsq(self._excluded.T @ outliers, self._excluded.T @ left, rcond=None)[0]
@@ -104,7 +124,9 @@ class System:
         thrusts = [self._whitened(self._raw_columns(burn)) for burn in burns]
         design = np.hstack([self._unit_errors(self.rejected), self._design, *thrusts])
         triangle = np.linalg.qr(design, mode="r")[len(self.rejected) :, len(self.rejected) :]
-        root = np.concatenate([partials * self._sigmas, *effects], axis=2) @ np.linalg.pinv(triangle, rcond=1e-14)
+        root = np.concatenate([partials * self._sigmas, *effects], axis=2) @ np.linalg.pinv(
+            triangle, rcond=1e-14
+        )
         return root @ root.transpose(0, 2, 1)
 
     def reject_outliers(self, burns: Sequence[Burn]) -> None:
@@ -124,7 +146,9 @@ class System:
         while True:
             testable = (variance > 1e-4 * power) & (allowance[block_of] > 0)
             scores = np.where(testable, np.abs(signal) / np.sqrt(np.abs(variance) + 1e-300), 0)
-            noise = np.array([max(1.0, 1.48 * np.median(part)) for part in np.split(scores, self.edges[1:-1])])
+            noise = np.array(
+                [max(1.0, 1.48 * np.median(part)) for part in np.split(scores, self.edges[1:-1])]
+            )
             worst = int(np.argmax(scores / noise[block_of]))
             if scores[worst] < self.settings.outlier_sigmas * noise[block_of[worst]]:
                 break

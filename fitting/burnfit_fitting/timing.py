@@ -41,20 +41,26 @@ def refine(system: System, burns: Sequence[Burn], window: Window) -> LinearFit:
         found = profile(system, fit.burns, index, durations, window)
         best = int(np.argmin(found.chi2))
         trial = list(fit.burns)
-        trial[index] = replace(burn, epoch=float(np.clip(found.values[best, 3], *window)), duration=durations[best])
+        trial[index] = replace(
+            burn, epoch=float(np.clip(found.values[best, 3], *window)), duration=durations[best]
+        )
         fit = min(fit, system.solve(trial), key=lambda option: option.chi2)
 
     origins = [burn.epoch - _OFFSET_S for burn in fit.burns]
     shortest, longest = _OFFSET_S + settings.shortest_burn_s, _OFFSET_S + settings.longest_burn_s
     parameters = lmfit.Parameters()
     for index, (burn, origin) in enumerate(zip(fit.burns, origins, strict=True)):
-        parameters.add(f"centre{index}", _OFFSET_S, min=window[0] - origin - 1e-3, max=window[1] - origin + 1e-3)
+        parameters.add(
+            f"centre{index}", _OFFSET_S, min=window[0] - origin - 1e-3, max=window[1] - origin + 1e-3
+        )
         parameters.add(f"duration{index}", _OFFSET_S + burn.duration, min=shortest, max=longest)
 
     def solved(trial: lmfit.Parameters) -> LinearFit:
         timing = np.reshape(list(trial.valuesdict().values()), (-1, 2))
         pairs = zip(origins, timing, strict=True)
-        return system.solve([Burn(origin + centre, length - _OFFSET_S, np.zeros(3)) for origin, (centre, length) in pairs])
+        return system.solve(
+            [Burn(origin + centre, length - _OFFSET_S, np.zeros(3)) for origin, (centre, length) in pairs]
+        )
 
     with np.errstate(invalid="ignore", divide="ignore"):
         result = lmfit.minimize(
@@ -70,15 +76,21 @@ def refine(system: System, burns: Sequence[Burn], window: Window) -> LinearFit:
     return min(fit, solved(result.params), key=lambda option: option.chi2)
 
 
-def profile(system: System, burns: Sequence[Burn], index: int, durations: np.ndarray, window: Window) -> Profile:
+def profile(
+    system: System, burns: Sequence[Burn], index: int, durations: np.ndarray, window: Window
+) -> Profile:
     """Refit burn `index` at each duration, linearly in its centre and in all that the other burns have."""
     others = [burn for place, burn in enumerate(burns) if place != index]
     fixed = np.hstack([system.columns(others), system.epoch_columns(others)])
     loose_dv, loose_epoch = system.settings.dv_sigma_m_s, max(window[1] - window[0], 60.0) / 2
-    sigmas = np.array([loose_dv] * 3 + [loose_epoch] + [loose_dv] * 3 * len(others) + [loose_epoch] * len(others))
+    sigmas = np.array(
+        [loose_dv] * 3 + [loose_epoch] + [loose_dv] * 3 * len(others) + [loose_epoch] * len(others)
+    )
     trials = [replace(burns[index], duration=duration) for duration in durations]
     thrusts, shifts = np.hsplit(system.columns(trials), len(trials)), system.epoch_columns(trials).T
-    fits = [system.regress(np.column_stack([t, s, fixed]), sigmas) for t, s in zip(thrusts, shifts, strict=True)]
+    fits = [
+        system.regress(np.column_stack([t, s, fixed]), sigmas) for t, s in zip(thrusts, shifts, strict=True)
+    ]
     return Profile(
         durations,
         np.array([residuals @ residuals for _, _, residuals in fits]),
@@ -87,7 +99,9 @@ def profile(system: System, burns: Sequence[Burn], index: int, durations: np.nda
     )
 
 
-def scan(system: System, kept: Sequence[Burn], window: Window, duration: float = _TRIAL_DURATION_S) -> list[LinearFit]:
+def scan(
+    system: System, kept: Sequence[Burn], window: Window, duration: float = _TRIAL_DURATION_S
+) -> list[LinearFit]:
     """The best places in the whole window for one more burn, best first. It is the last of `burns`."""
     steps = int(np.clip((window[1] - window[0]) / system.settings.scan_step_s, 8, 400))
     epochs = np.linspace(*window, steps + 1)
@@ -103,5 +117,7 @@ def scan(system: System, kept: Sequence[Burn], window: Window, duration: float =
     fits = []
     for place in minima[np.argsort(chi2[minima])][:_MINIMA_REFINED]:
         bounds = epochs[[max(place - 1, 0), min(place + 1, steps)]] - window[0]
-        fits.append(at(minimize_scalar(lambda offset: at(offset).chi2, bounds=bounds, options={"xatol": 0.1}).x))
+        fits.append(
+            at(minimize_scalar(lambda offset: at(offset).chi2, bounds=bounds, options={"xatol": 0.1}).x)
+        )
     return sorted(fits, key=lambda fit: fit.chi2)

@@ -63,7 +63,9 @@ def posterior(solution: Solution, index: int, window: Window) -> Posterior:
     )
 
 
-def _rivals(system: System, burns: tuple[Burn, ...], index: int, window: Window, apart: float) -> tuple[Burn, ...]:
+def _rivals(
+    system: System, burns: tuple[Burn, ...], index: int, window: Window, apart: float
+) -> tuple[Burn, ...]:
     burn, others = burns[index], burns[:index] + burns[index + 1 :]
     limit = system.solve(burns).chi2 + _RIVAL_CHI2
     if window[1] - window[0] < apart:

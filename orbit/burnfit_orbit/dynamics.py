@@ -135,4 +135,6 @@ class Dynamics:
 
     def _propagate(self, offset: np.ndarray, burns: tuple[Thrust, ...]) -> _Reference:
         trajectory = propagate(self.epoch, self._state + offset, burns, self.first, self.last, self._forces)
-        return _Reference(offset, burns, trajectory, Partials(trajectory, self.epoch, self._sky, self._priors))
+        return _Reference(
+            offset, burns, trajectory, Partials(trajectory, self.epoch, self._sky, self._priors)
+        )

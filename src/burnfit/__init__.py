@@ -1,0 +1,56 @@
+"""Find the maneuvers of GNSS satellites, and measure their start, end and ΔV.
+
+The names in `__all__` are the public API; every module below this one is internal. They load on first
+use, so that `import burnfit` is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from burnfit.errors import BurnfitError
+from burnfit.version import __version__
+
+if TYPE_CHECKING:
+    from burnfit.archive.catalogue import load
+    from burnfit.archive.fetch import fetch
+    from burnfit.detectors.files import detect
+    from burnfit.determination.command import orbit
+    from burnfit.estimation.pipeline import estimate
+    from burnfit.exchange.compare import compare
+    from burnfit.exchange.export import export
+    from burnfit.inspection import inspect
+    from burnfit.live.command import monitor
+    from burnfit.reporting.page import report
+    from burnfit.result import Detection, Maneuver, Result, Unresolved
+    from burnfit.simulation.demo import demo
+    from burnfit.simulation.files import simulate
+
+_HOMES = {
+    "compare": "exchange.compare",
+    "demo": "simulation.demo",
+    "detect": "detectors.files",
+    "estimate": "estimation.pipeline",
+    "export": "exchange.export",
+    "fetch": "archive.fetch",
+    "inspect": "inspection",
+    "load": "archive.catalogue",
+    "monitor": "live.command",
+    "orbit": "determination.command",
+    "report": "reporting.page",
+    "simulate": "simulation.files",
+} | dict.fromkeys(("Detection", "Maneuver", "Result", "Unresolved"), "result")
+
+__all__ = [
+    "BurnfitError", "Detection", "Maneuver", "Result", "Unresolved", "__version__", "compare", "demo", "detect",
+    "estimate", "export", "fetch", "inspect", "load", "monitor", "orbit", "report", "simulate",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'burnfit' has no attribute '{name}'")
+    return getattr(import_module(f"burnfit.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

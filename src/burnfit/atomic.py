@@ -24,10 +24,14 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise FileError(target, f"cannot be written: {os.strerror(error.errno) if error.errno else error}") from error
+        raise FileError(
+            target, f"cannot be written: {os.strerror(error.errno) if error.errno else error}"
+        ) from error
 
 
-def write(path: str | os.PathLike[str], content: str | bytes, inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
+def write(
+    path: str | os.PathLike[str], content: str | bytes, inputs: Iterable[str | os.PathLike[str]] = ()
+) -> None:
     """Write a file, unless it is one of the inputs."""
     refuse_input(path, inputs)
     with replacing(path) as draft:
@@ -36,5 +40,7 @@ def write(path: str | os.PathLike[str], content: str | bytes, inputs: Iterable[s
 
 def refuse_input(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]) -> None:
     """Raise if writing to `path` would destroy an input."""
-    if os.path.exists(path) and any(os.path.exists(other) and os.path.samefile(path, other) for other in inputs):
+    if os.path.exists(path) and any(
+        os.path.exists(other) and os.path.samefile(path, other) for other in inputs
+    ):
         raise FileError(path, "is an input and is never written over; choose another name")

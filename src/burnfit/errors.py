@@ -45,4 +45,6 @@ def damaged_records(path: str, faults: list[tuple[int, str]]) -> tuple[Skipped, 
 
 def missing_extra(extra: str, purpose: str) -> BurnfitError:
     """The error for a feature whose optional packages are not installed."""
-    return BurnfitError(f"{purpose} needs the '{extra}' extra: in burnfit's folder, run pip install '.[{extra}]'")
+    return BurnfitError(
+        f"{purpose} needs the '{extra}' extra: in burnfit's folder, run pip install '.[{extra}]'"
+    )

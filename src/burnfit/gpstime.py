@@ -15,7 +15,9 @@ _EPOCH = datetime(1980, 1, 6)
 _TAI_AHEAD_S = 19.0
 
 
-def from_calendar(year: int, month: int, day: int, hour: int = 0, minute: int = 0, second: float = 0) -> float:
+def from_calendar(
+    year: int, month: int, day: int, hour: int = 0, minute: int = 0, second: float = 0
+) -> float:
     """GPS seconds of a date. Day 0, hour 24 and minute 60, which real files hold, carry over."""
     if not (1970 <= year < 2200 and 0 <= day <= 31 and 0 <= hour <= 24 and 0 <= minute <= 60):
         raise ValueError("no such date")

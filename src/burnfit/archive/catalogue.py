@@ -7,6 +7,7 @@ the catalogue is rewritten from it at the end of a run. Both appear by an atomic
 import io
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -79,7 +80,9 @@ def open_catalogue(folder: str | os.PathLike[str]) -> Iterator[Catalogue]:
         folder.mkdir(parents=True, exist_ok=True)
         lock = FileLock(folder / _LOCK).acquire(timeout=0)
     except Timeout:
-        raise BurnfitError(f"{folder}: another burnfit run is using this folder; wait for it to end") from None
+        raise BurnfitError(
+            f"{folder}: another burnfit run is using this folder; wait for it to end"
+        ) from None
     except OSError as error:
         raise FileError(folder, f"cannot be written: {error.strerror}") from error
     with lock:
@@ -94,7 +97,9 @@ def load(source: Result | str | os.PathLike[str]) -> Result:
     if path.is_dir():
         path = path / NAME if (path / NAME).exists() else path / JSON_NAME
         if not path.exists():
-            raise FileError(source, f"holds no {NAME} and no {JSON_NAME}; make one with `burnfit estimate --out`")
+            raise FileError(
+                source, f"holds no {NAME} and no {JSON_NAME}; make one with `burnfit estimate --out`"
+            )
     if path.is_file() and h5py.is_hdf5(path):
         with _opened(path) as file:
             return layout.read_result(file)
@@ -112,6 +117,11 @@ def result_from_json(path: str, text: str) -> Result:
         result = from_plain(Result, plain)
         if any(len(m.dv_rac_mm_s) != 3 or len(m.dv_rac_sigma_mm_s) != 3 for m in result.maneuvers):
             raise ValueError("a ΔV does not have three components")
+        if any(
+            not re.fullmatch(r"[GRECJ]\d\d", m.satellite) or not re.fullmatch(r"\w*", m.svn or "")
+            for m in result.maneuvers
+        ):
+            raise ValueError("a satellite is not named like G18")
     except json.JSONDecodeError as error:
         raise FileError(path, f"not a burnfit result: {error.msg}", error.lineno) from None
     except (ValueError, RecursionError) as error:
@@ -125,7 +135,10 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         with h5py.File(path, "r", locking=False) as file:
             version = int(file.attrs["format_version"])
             if version > layout.VERSION:
-                raise FileError(path, f"has format version {version}, from a newer burnfit; upgrade to use it. It was not touched")
+                raise FileError(
+                    path,
+                    f"has format version {version}, from a newer burnfit; upgrade to use it. It was not touched",
+                )
             yield file
     except _DAMAGE as error:
         raise FileError(path, f"not a readable burnfit catalogue ({error}). It was not touched") from error

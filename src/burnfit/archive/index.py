@@ -50,13 +50,18 @@ class Entry:
 
 
 def index(
-    paths: Paths, known: Mapping[str, Entry] | None = None, progress: Progress = silent
+    paths: Paths, known: Mapping[str, Entry] | None = None, progress: Progress = silent, *, check: bool = True
 ) -> tuple[list[Entry], list[Skipped]]:
-    """Recognise every file under the paths. Those in `known` that have not changed are not opened."""
+    """Recognise every file under the paths. Those in `known` that have not changed are not opened.
+
+    With `check`, a few observation files are also unpacked to their ends, to tell at once of a truncated one.
+    """
     roots = path_list(paths)
     files = sorted({file for root in roots for file in files_under(root)})
     if not files:
-        raise BurnfitError(f"{', '.join(map(str, roots))}: the folder is empty; put SP3, broadcast or observation files in it")
+        raise BurnfitError(
+            f"{', '.join(map(str, roots))}: the folder is empty; put SP3, broadcast or observation files in it"
+        )
     entries, skipped, fresh = [], [], []
     for done, path in enumerate(files):
         progress("Indexing files", done, len(files))
@@ -64,14 +69,14 @@ def index(
             status = os.stat(path)
             entry = (known or {}).get(path)
             if entry is None or (entry.size, entry.modified_ns) != (status.st_size, status.st_mtime_ns):
-                entry = _described(Entry(path, status.st_size, status.st_mtime_ns))
+                entry = describe(Entry(path, status.st_size, status.st_mtime_ns))
                 fresh += [entry] * (entry.kind == "observation")
             entries.append(entry)
         except OSError as error:
             skipped.append(Skipped(path, f"cannot be read: {error.strerror}"))
         except FileError as error:
             skipped.append(error.skipped)
-    for entry in fresh if len(fresh) <= _CHECKED_IN_FULL else ():
+    for entry in fresh if check and len(fresh) <= _CHECKED_IN_FULL else ():
         try:
             skipped += _truncation(entry.path)
         except FileError as error:
@@ -103,8 +108,12 @@ def files_under(root: Path) -> Iterator[str]:
             continue
         visited.add(real)
         folders[:] = [name for name in folders if not name.startswith(".")]
-        paths = (os.path.join(folder, name) for name in names if not name.startswith(".") and name not in OWN_FILES)
-        yield from (os.path.abspath(path) for path in paths if os.path.isfile(path) or not os.path.exists(path))
+        paths = (
+            os.path.join(folder, name) for name in names if not name.startswith(".") and name not in OWN_FILES
+        )
+        yield from (
+            os.path.abspath(path) for path in paths if os.path.isfile(path) or not os.path.exists(path)
+        )
 
 
 def station_days(entries: Iterable[Entry]) -> dict[tuple[int, str], list[Entry]]:
@@ -121,13 +130,16 @@ def require_orbits(entries: Sequence[Entry], skipped: Sequence[Skipped]) -> None
     if any(entry.kind in ORBITS for entry in entries):
         return
     if station_days(entries):
-        cause = "there are observations but no orbit to hold them against; add SP3 or broadcast navigation files"
+        cause = (
+            "there are observations but no orbit to hold them against; add SP3 or broadcast navigation files"
+        )
     else:
         cause = "no usable orbit file (SP3 or broadcast navigation) was found"
     raise BurnfitError("\n".join([cause, *map(str, skipped[:10])]))
 
 
-def _described(entry: Entry) -> Entry:
+def describe(entry: Entry) -> Entry:
+    """The entry with its kind, span and station filled in."""
     path = entry.path
     head = wrappers.read_head(path)
     entry = replace(entry, kind=recognise(path, head), simulated=SIMULATED.encode() in head[:8192])
@@ -146,7 +158,9 @@ def _described(entry: Entry) -> Entry:
         if not times:
             raise FileError(path, "truncated or damaged: no epoch after the header", text.count(b"\n") or 1)
         # A navigation file can hold a stray record that is weeks old.
-        first, last = np.quantile(times, (0.02, 0.98) if entry.kind == "navigation" else (0, 1), method="nearest")
+        first, last = np.quantile(
+            times, (0.02, 0.98) if entry.kind == "navigation" else (0, 1), method="nearest"
+        )
         return replace(entry, first=float(first), last=float(last))
     return entry
 

@@ -30,7 +30,9 @@ READERS: dict[str, Callable[[str, bytes], Any]] = {
 PRODUCTS = ("sp3", "navigation", "clock", "sinex", "antex", "nanu")
 
 
-def product_entries(entries: Iterable[Entry], first: float, last: float, kinds: Sequence[str] = PRODUCTS) -> tuple[Entry, ...]:
+def product_entries(
+    entries: Iterable[Entry], first: float, last: float, kinds: Sequence[str] = PRODUCTS
+) -> tuple[Entry, ...]:
     """The products that reach into a span, and the tables."""
     return tuple(entry for entry in entries if entry.kind in kinds and entry.overlaps(first, last))
 

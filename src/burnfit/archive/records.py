@@ -85,7 +85,11 @@ def carried_over(
         if key in new:
             continue
         rivals = {name: other for name, other in new.items() if other.overlaps(outcome)}
-        looked = any(s.start <= window.start < s.end and set(window.satellites) <= set(s.satellites or window.satellites) for s in searched)
+        looked = any(
+            s.start <= window.start < s.end
+            and set(window.satellites) <= set(s.satellites or window.satellites)
+            for s in searched
+        )
         if set(outcome.inputs) <= present and (looked or rivals):
             continue
         informed = [other for other in rivals.values() if not set(other.inputs) <= set(outcome.inputs)]

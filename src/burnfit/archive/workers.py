@@ -30,7 +30,12 @@ class Workers:
     executor: Executor | None = None
 
     def map(
-        self, stage: str, function: Callable[..., _T], tasks: Sequence[tuple[Any, ...]], *, reads: bool = False
+        self,
+        stage: str,
+        function: Callable[..., _T],
+        tasks: Sequence[tuple[Any, ...]],
+        *,
+        reads: bool = False,
     ) -> Iterator[_T]:
         """The results in the order of the tasks. Tasks that mostly read files overlap even in one process."""
         with ExitStack() as stack:

@@ -26,8 +26,15 @@ class Bank:
     def __init__(self, prediction: Prediction, methods: Sequence[str], settings: DetectorSettings) -> None:
         self.prediction, self._with_brackets = prediction, "forward-backward" in methods
         self._observations = ObservationSettings(elevation_mask_deg=settings.elevation_mask_deg)
-        every = Pseudorange(settings), ForwardBackward(settings, self._axis_step), PhaseVelocity(settings), Network(settings)
-        self._detectors: list[Detector] = [d for name, d in zip(METHODS, every, strict=True) if name in methods]
+        every = (
+            Pseudorange(settings),
+            ForwardBackward(settings, self._axis_step),
+            PhaseVelocity(settings),
+            Network(settings),
+        )
+        self._detectors: list[Detector] = [
+            d for name, d in zip(METHODS, every, strict=True) if name in methods
+        ]
         self._streams: dict[str, StationStream] = {}
         self._assembler, self._reached = Assembler(), -np.inf
 
@@ -56,7 +63,9 @@ class Bank:
         start = gpstime.from_datetime(alarm.start)
         records = records[records["toe"] <= start]
         flagged = records["toe"][np.logical_and.accumulate(~broadcast.is_healthy(records)[::-1])[::-1]]
-        return replace(alarm, usable_minutes=round(float(start - flagged[0]) / 60, 1)) if len(flagged) else alarm
+        return (
+            replace(alarm, usable_minutes=round(float(start - flagged[0]) / 60, 1)) if len(flagged) else alarm
+        )
 
 
 def latest(alarms: Iterable[Detection]) -> list[Detection]:

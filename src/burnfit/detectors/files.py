@@ -52,9 +52,13 @@ def detect(
     if not station_days(entries):
         raise BurnfitError("no observation file found; the detectors need stations' RINEX observations")
     require_orbits(entries, skipped)
-    found, problems, known = run_detectors(entries, chosen, DetectorSettings(systems=systems.upper()), Settings(), progress)
+    found, problems, known = run_detectors(
+        entries, chosen, DetectorSettings(systems=systems.upper()), Settings(), progress
+    )
     if not known:
-        raise BurnfitError("no observation could be used:\n" + "\n".join(map(str, sorted(set(problems))[:10])))
+        raise BurnfitError(
+            "no observation could be used:\n" + "\n".join(map(str, sorted(set(problems))[:10]))
+        )
     check_known(wanted, known)
     kept = (alarm for alarm in found if not wanted or alarm.satellite in wanted)
     return Detections(tuple(kept), tuple(sorted({*skipped, *problems})))
@@ -70,13 +74,19 @@ def method_list(methods: str | Iterable[str] | None) -> list[str]:
 
 
 def run_detectors(
-    entries: Sequence[Entry], methods: Sequence[str], detectors: DetectorSettings, settings: Settings, progress: Progress
+    entries: Sequence[Entry],
+    methods: Sequence[str],
+    detectors: DetectorSettings,
+    settings: Settings,
+    progress: Progress,
 ) -> tuple[list[Detection], list[Skipped], set[str]]:
     """Day by day: the alarms, what was skipped, and the satellites that were watched."""
     bank, alarms, skipped, watched = None, [], [], set()
     reach = settings.screening.open_window_s + settings.screening.arc_s
     for day, group in groupby(station_days(entries).items(), key=lambda item: item[0][0]):
-        products, problems = load_products(entries, day * gpstime.DAY - reach, (day + 1) * gpstime.DAY + reach)
+        products, problems = load_products(
+            entries, day * gpstime.DAY - reach, (day + 1) * gpstime.DAY + reach
+        )
         skipped += problems
         prediction = Prediction(products, settings)
         bank = bank or Bank(prediction, methods, detectors)
@@ -88,7 +98,11 @@ def run_detectors(
             signals, problems = load_signals(files, products, infer_channels=False)
             own = bank.residuals(signals) if signals and products.satellites else []
             if signals and not any(len(block.times) for block in own):
-                problems.append(Skipped(files[0].path, "no orbit and clock cover its epochs, or it has one frequency only"))
+                problems.append(
+                    Skipped(
+                        files[0].path, "no orbit and clock cover its epochs, or it has one frequency only"
+                    )
+                )
             skipped += problems
             blocks += own
         watched |= {block.satellites[column] for block in blocks for column in set(block.column.tolist())}

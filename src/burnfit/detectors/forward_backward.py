@@ -43,18 +43,24 @@ class ForwardBackward:
         """Their Eqs. 6 to 9, with the trend rules."""
         judged = self._thresholds.judge(frame)
         forward, backward = (np.abs(frame.values[side] - judged.offset) for side in (FORWARD, BACKWARD))
-        self._watches = {pair: watch for pair, watch in self._watches.items() if frame.time - watch.seen <= FORGET_S}
+        self._watches = {
+            pair: watch for pair, watch in self._watches.items() if frame.time - watch.seen <= FORGET_S
+        }
         alarms = []
         for station, satellite in np.argwhere(np.isfinite(forward + judged.size)).tolist():
             pair = station, satellite
             watch = self._watches.setdefault(pair, _Watch(frame.time))
             watch.seen = frame.time
-            if not watch.done and self._advance(watch, forward[pair], backward[pair], judged.limit[pair], judged.noise[pair]):
+            if not watch.done and self._advance(
+                watch, forward[pair], backward[pair], judged.limit[pair], judged.noise[pair]
+            ):
                 assert watch.start is not None
                 step = self._axis_step(frame.satellites[satellite], frame.time)
                 note = f"semi-major axis steps by {step:+.0f} m; point position off by {_point_bias(frame, judged, station, satellite):.0f} m"
                 start, end = sorted([watch.start, watch.end])
-                alarms.append(frame.alarm(METHOD, MANEUVER, station, satellite, start, end=stamp(end), note=note))
+                alarms.append(
+                    frame.alarm(METHOD, MANEUVER, station, satellite, start, end=stamp(end), note=note)
+                )
         return alarms
 
     def _advance(self, watch: _Watch, forward: float, backward: float, limit: float, noise: float) -> bool:

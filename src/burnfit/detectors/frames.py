@@ -29,6 +29,13 @@ class Block:
     column: np.ndarray
     values: np.ndarray
 
+    def until(self, time: float) -> "Block":
+        """The epochs before a time."""
+        early = self.times < time
+        return Block(
+            self.station, self.satellites, self.times[early], self.column[early], self.values[:, early]
+        )
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -43,7 +50,10 @@ class Frame:
         self, method: str, kind: str, station: int | None, satellite: int | None, start: float, **more: object
     ) -> Detection:
         """A detection raised at this epoch."""
-        names = None if satellite is None else self.satellites[satellite], None if station is None else self.stations[station]
+        names = (
+            None if satellite is None else self.satellites[satellite],
+            None if station is None else self.stations[station],
+        )
         return Detection(method, kind, *names, stamp(start), raised=stamp(self.time), **more)  # type: ignore[arg-type]
 
 

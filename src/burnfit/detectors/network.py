@@ -31,7 +31,9 @@ class Network:
             baseline=0, doubt=np.nan, variance=_FIRST_NOISE**2, seen_at=-np.inf, seen=0,
             run=0, run_start=0, first=0, restless=0, reported=0,
         )  # fmt: skip
-        self._burning: dict[int, int] = {}  # satellites in alarm, and for how many epochs they have been quiet
+        self._burning: dict[
+            int, int
+        ] = {}  # satellites in alarm, and for how many epochs they have been quiet
         self._jumps: dict[int, tuple[float, float]] = {}  # common steps that await the next epoch
 
     def step(self, frame: Frame) -> list[Detection]:
@@ -40,7 +42,9 @@ class Network:
         seen, memory = np.isfinite(innovation), self._memory
         alarms = []
         for satellite in list(self._burning):
-            self._burning[satellite] = 0 if out[:, satellite].any() else self._burning[satellite] + int(seen[:, satellite].any())
+            self._burning[satellite] = (
+                0 if out[:, satellite].any() else self._burning[satellite] + int(seen[:, satellite].any())
+            )
             if self._burning[satellite] >= self._settings.patience_epochs:
                 del self._burning[satellite]
         for satellite, (time, size) in self._jumps.items():
@@ -52,10 +56,21 @@ class Network:
             if satellite not in self._burning:
                 alarms += self._judge(frame, satellite, innovation[:, satellite], sigma[:, satellite])
         calm_elsewhere = (seen & (memory.restless < 0.1)).any(axis=0)
-        for station, satellite in np.argwhere((memory.restless > 0.3) & (memory.reported == 0) & calm_elsewhere).tolist():
+        for station, satellite in np.argwhere(
+            (memory.restless > 0.3) & (memory.reported == 0) & calm_elsewhere
+        ).tolist():
             memory.reported[station, satellite] = 1
             start = frame.time - _RESTLESS_EPOCHS * SAMPLING_S / 2
-            alarms.append(frame.alarm(METHOD, STATION, station, satellite, start, note="restless phase at one station: scintillation or slips"))
+            alarms.append(
+                frame.alarm(
+                    METHOD,
+                    STATION,
+                    station,
+                    satellite,
+                    start,
+                    note="restless phase at one station: scintillation or slips",
+                )
+            )
         return alarms
 
     def _filter(self, frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -72,7 +87,10 @@ class Network:
         memory.seen_at[seen] = frame.time
         memory.seen[seen] += 1
 
-        innovation, noise = step - memory.baseline, np.maximum(memory.variance, _LEAST_NOISE**2) * noisiness**2
+        innovation, noise = (
+            step - memory.baseline,
+            np.maximum(memory.variance, _LEAST_NOISE**2) * noisiness**2,
+        )
         out = np.abs(innovation) > self._settings.network_sigmas * np.sqrt(noise + memory.doubt)
         continues = out & (memory.run * innovation > 0)
         memory.restless[seen] += ((out & ~continues) - memory.restless)[seen] / _RESTLESS_EPOCHS
@@ -86,10 +104,14 @@ class Network:
         gain = (memory.doubt / (memory.doubt + noise))[quiet]
         memory.baseline[quiet] += gain * innovation[quiet]
         memory.doubt[quiet] = memory.doubt[quiet] * (1 - gain) + _BASELINE_WALK**2
-        memory.variance[quiet] += ((1 - gain) * (innovation / noisiness)[quiet] ** 2 - memory.variance[quiet]) / _LEARNING_EPOCHS
+        memory.variance[quiet] += (
+            (1 - gain) * (innovation / noisiness)[quiet] ** 2 - memory.variance[quiet]
+        ) / _LEARNING_EPOCHS
         return innovation, np.sqrt(noise), out
 
-    def _judge(self, frame: Frame, satellite: int, innovation: np.ndarray, sigma: np.ndarray) -> list[Detection]:
+    def _judge(
+        self, frame: Frame, satellite: int, innovation: np.ndarray, sigma: np.ndarray
+    ) -> list[Detection]:
         memory, settings = self._memory, self._settings
         run, watching = np.abs(memory.run[:, satellite]), np.isfinite(innovation)
         noise = float(np.median(sigma[watching]))
@@ -109,15 +131,29 @@ class Network:
         station = None if firing.sum() > 1 else int(np.argmax(firing))
 
         if shared and (evolves or np.ptp(innovation[firing]) > 2 * _CLEAR_SIGMAS * noise):
-            kind, note = MANEUVER, f"{firing.sum()} of {watching.sum()} stations, in a way that no clock can cause"
-        elif alone and evolves and run.max() >= settings.alone_epochs and np.abs(innovation[firing]).max() > _SMALLEST_ALONE:
-            kind, note = MANEUVER, "one station only: likely, but a drifting satellite clock or receiver channel would look the same"
+            kind, note = (
+                MANEUVER,
+                f"{firing.sum()} of {watching.sum()} stations, in a way that no clock can cause",
+            )
+        elif (
+            alone
+            and evolves
+            and run.max() >= settings.alone_epochs
+            and np.abs(innovation[firing]).max() > _SMALLEST_ALONE
+        ):
+            kind, note = (
+                MANEUVER,
+                "one station only: likely, but a drifting satellite clock or receiver channel would look the same",
+            )
         elif run[firing].max() < settings.patience_epochs:
             return []
         elif shared or alone:
             kind, note = WEAK, "a steady change of rate, as from a step in the satellite clock's frequency"
         else:
-            kind, note = STATION, "no other station confirms it" + (", though a weak burn could begin so" if evolves else "")
+            kind, note = (
+                STATION,
+                "no other station confirms it" + (", though a weak burn could begin so" if evolves else ""),
+            )
         if kind == MANEUVER:
             self._burning[satellite] = 0
             if (memory.seen[firing, satellite] <= run[firing]).all():

@@ -30,7 +30,9 @@ def velocity_solution(step: np.ndarray, sight: np.ndarray, sine: np.ndarray) -> 
     used = np.abs(step) < _LEFT_OUT_M
     design = np.nan_to_num(np.stack([*(-sight), np.ones_like(sine)], axis=-1))
     weighted = (design * np.where(used, np.minimum(1, 2 * sine), 0)[..., None]).transpose(0, 2, 1)
-    solution = np.linalg.solve(weighted @ design + 1e-3 * np.eye(4), weighted @ np.where(used, step, 0)[..., None])
+    solution = np.linalg.solve(
+        weighted @ design + 1e-3 * np.eye(4), weighted @ np.where(used, step, 0)[..., None]
+    )
     solution[used.sum(axis=1) < _FEWEST_SATELLITES] = np.nan
     return solution[:, :3, 0] / SAMPLING_S, step - (design @ solution)[..., 0]
 
@@ -56,7 +58,9 @@ class PhaseVelocity:
 
         seen = np.isfinite(residual)
         memory.seen_at[seen] = frame.time
-        paper = [settings.c60_deviation_m if name == "C60" else settings.deviation_m for name in frame.satellites]
+        paper = [
+            settings.c60_deviation_m if name == "C60" else settings.deviation_m for name in frame.satellites
+        ]
         threshold = np.maximum(paper, settings.threshold_sigmas * np.sqrt(memory.variance))
         over = np.zeros_like(seen)
         over[seen] = _deviation(memory.history[:, seen]) >= threshold[seen]
@@ -70,32 +74,57 @@ class PhaseVelocity:
         for station, satellite in np.argwhere(over & (memory.run >= settings.lasting_epochs)).tolist():
             # One spike keeps the deviation high for 30 epochs. A burn also moves the residuals themselves.
             last = memory.history[latest, station, satellite]
-            if max((sign * last > threshold[station, satellite]).sum() for sign in (1, -1)) >= 0.8 * max(np.isfinite(last).sum(), 5):
-                start = max(memory.run_start[station, satellite], frame.time - settings.deviation_epochs * SAMPLING_S)
+            if max((sign * last > threshold[station, satellite]).sum() for sign in (1, -1)) >= 0.8 * max(
+                np.isfinite(last).sum(), 5
+            ):
+                start = max(
+                    memory.run_start[station, satellite], frame.time - settings.deviation_epochs * SAMPLING_S
+                )
                 self._suspicions.setdefault((station, satellite), _Suspicion(start, frame.time))
-        return [alarm for pair in list(self._suspicions) for alarm in self._follow(frame, pair, residual[pair], threshold[pair])]
+        return [
+            alarm
+            for pair in list(self._suspicions)
+            for alarm in self._follow(frame, pair, residual[pair], threshold[pair])
+        ]
 
-    def _follow(self, frame: Frame, pair: tuple[int, int], residual: float, threshold: float) -> list[Detection]:
+    def _follow(
+        self, frame: Frame, pair: tuple[int, int], residual: float, threshold: float
+    ) -> list[Detection]:
         suspicion, settings, (station, satellite) = self._suspicions[pair], self._settings, pair
         if suspicion.alarm is None:
-            watching = np.isfinite(self._memory.history[:, :, satellite]).sum(axis=0) >= settings.lasting_epochs
+            watching = (
+                np.isfinite(self._memory.history[:, :, satellite]).sum(axis=0) >= settings.lasting_epochs
+            )
             watching[station] = False
-            agreeing = [s for s, other in self._suspicions if other == satellite and s != station and watching[s]]
+            agreeing = [
+                s for s, other in self._suspicions if other == satellite and s != station and watching[s]
+            ]
             if agreeing or not watching.any():
                 note = f"{len(agreeing) + 1} of {watching.sum() + 1} stations agree"
-                suspicion.alarm = frame.alarm(METHOD, MANEUVER, station, satellite, suspicion.start, note=note)
+                suspicion.alarm = frame.alarm(
+                    METHOD, MANEUVER, station, satellite, suspicion.start, note=note
+                )
             elif frame.time - suspicion.raised >= settings.deviation_epochs * SAMPLING_S:
-                suspicion.alarm = frame.alarm(METHOD, STATION, station, satellite, suspicion.start, note="no other station agrees")
+                suspicion.alarm = frame.alarm(
+                    METHOD, STATION, station, satellite, suspicion.start, note="no other station agrees"
+                )
             return [suspicion.alarm] if suspicion.alarm else []
         if np.isnan(residual):
             return []
         suspicion.recent = [*suspicion.recent, (frame.time, abs(residual))][-settings.lasting_epochs - 1 :]
         (time, size), *later = suspicion.recent
-        if len(later) == settings.lasting_epochs and max(value for _, value in later) <= settings.end_ratio * size:
+        if (
+            len(later) == settings.lasting_epochs
+            and max(value for _, value in later) <= settings.end_ratio * size
+        ):
             del self._suspicions[pair]
             self._memory.history[:, station, satellite] = np.nan
             return [replace(suspicion.alarm, end=stamp(time))]  # Eq. 5
-        if len(later) == settings.lasting_epochs and self._memory.run[pair] == 0 and median(np.array(suspicion.recent)[:, 1]) < threshold / 2:
+        if (
+            len(later) == settings.lasting_epochs
+            and self._memory.run[pair] == 0
+            and median(np.array(suspicion.recent)[:, 1]) < threshold / 2
+        ):
             del self._suspicions[pair]  # it faded, or came back to normal out of view
         return []
 
@@ -104,4 +133,6 @@ def _deviation(history: np.ndarray) -> np.ndarray:
     """Their Eq. 6 over the epochs that have a value; zero if fewer than a third do."""
     count = np.isfinite(history).sum(axis=0)
     mean = np.nansum(history, axis=0) / np.maximum(count, 1)
-    return np.sqrt(np.nansum((history - mean) ** 2, axis=0) / np.maximum(count, 1)) * (3 * count >= len(history))
+    return np.sqrt(np.nansum((history - mean) ** 2, axis=0) / np.maximum(count, 1)) * (
+        3 * count >= len(history)
+    )

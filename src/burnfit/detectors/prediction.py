@@ -62,7 +62,13 @@ class Prediction(Ephemeris):
     def table(self, signals: Signals) -> tuple[Table, np.ndarray]:
         """A station's own copy of the shared table, with the holes filled that it needs filled."""
         shared, rows = super().table(signals)
-        table = Table(shared.times[rows], shared.vectors[rows], shared.variations, shared.sigma[rows], shared.issue[rows])
+        table = Table(
+            shared.times[rows],
+            shared.vectors[rows],
+            shared.variations,
+            shared.sigma[rows],
+            shared.issue[rows],
+        )
         observed = np.isfinite(signals.values[CODE])
         holes = dict(zip(self.satellites, enumerate(np.isnan(table.vectors[:, :, 9]).T), strict=True))
         for satellite, seen in zip(signals.satellites, observed.T, strict=True):
@@ -73,7 +79,11 @@ class Prediction(Ephemeris):
 
     def brackets(self, satellite: str, first: float, last: float) -> list[Bracket]:
         """Those whose windows reach into a span."""
-        own = (i for i, c in enumerate(self._two_sided) if c.satellite == satellite and c.first <= last and first <= c.last)
+        own = (
+            i
+            for i, c in enumerate(self._two_sided)
+            if c.satellite == satellite and c.first <= last and first <= c.last
+        )
         return [bracket for index in own if (bracket := self._bracket(index))]
 
     @cached_property
@@ -84,12 +94,16 @@ class Prediction(Ephemeris):
         candidate = self._two_sided[index]
         assert candidate.before and candidate.after
         window = candidate.first, candidate.last
-        forward, backward = (self._predicted(candidate.satellite, arc, *window) for arc in (candidate.before, candidate.after))
+        forward, backward = (
+            self._predicted(candidate.satellite, arc, *window) for arc in (candidate.before, candidate.after)
+        )
         if not (forward and backward):
             return None
         # Both are taken at the same times, so their periodic terms nearly cancel.
         states = [side.orbit.states(forward.times) for side in (forward, backward)]
-        before, after = (np.mean(1 / (2 / norm(s[:, :3]) - dot(s[:, 3:], s[:, 3:]) / GM_EARTH)) for s in states)
+        before, after = (
+            np.mean(1 / (2 / norm(s[:, :3]) - dot(s[:, 3:], s[:, 3:]) / GM_EARTH)) for s in states
+        )
         return Bracket(forward, backward, float(after - before))
 
     def _own_course(self, satellite: str, times: np.ndarray, wanted: np.ndarray) -> Course:
@@ -110,9 +124,14 @@ class Prediction(Ephemeris):
         return course
 
     def _healthy_arcs(self, satellite: str) -> list[Arc]:
-        return [stretch.arc[stretch.arc.healthy] for stretch in stretches(self.products, satellite, self._settings.screening)]
+        return [
+            stretch.arc[stretch.arc.healthy]
+            for stretch in stretches(self.products, satellite, self._settings.screening)
+        ]
 
-    def _continuation(self, satellite: str, index: int, known: int) -> tuple[Predicted, tuple[float, float]] | None:
+    def _continuation(
+        self, satellite: str, index: int, known: int
+    ) -> tuple[Predicted, tuple[float, float]] | None:
         arc, screening = self._arcs(satellite)[index][:known], self._settings.screening
         clock = known_clock(self.products, satellite, arc.last)
         arc = arc.between(arc.last - screening.arc_s, arc.last)

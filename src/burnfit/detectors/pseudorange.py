@@ -47,13 +47,19 @@ class Pseudorange:
             episode = self._episodes.setdefault((station, None), _Episode(frame.time, frame.time))
             episode.last = frame.time
             if episode.alarm is None:
-                episode.alarm = frame.alarm(METHOD, STATION, station, None, frame.time, note="most satellites are out at once")
+                episode.alarm = frame.alarm(
+                    METHOD, STATION, station, None, frame.time, note="most satellites are out at once"
+                )
                 alarms.append(episode.alarm)
         for station, satellite in np.argwhere(over).tolist():
             alarms += self._follow(frame, judged, station, satellite)
         quiet = judged.size <= judged.limit
         for (station, which), episode in list(self._episodes.items()):
-            recovered = quiet[station].any() and not judged.broken[station] if which is None else quiet[station, which]
+            recovered = (
+                quiet[station].any() and not judged.broken[station]
+                if which is None
+                else quiet[station, which]
+            )
             if recovered or frame.time - episode.last > FORGET_S:
                 alarms += self._close(frame, station, which, bool(recovered))
         self._memory.quiet_at[quiet] = frame.time
@@ -62,7 +68,9 @@ class Pseudorange:
     def _follow(self, frame: Frame, judged: Judged, station: int, satellite: int) -> list[Detection]:
         pair, settings = (station, satellite), self._settings
         from_quiet = frame.time - self._memory.quiet_at[pair] <= FORGET_S
-        episode = self._episodes.setdefault(pair, _Episode(frame.time, frame.time, from_quiet, bool(judged.strong[station])))
+        episode = self._episodes.setdefault(
+            pair, _Episode(frame.time, frame.time, from_quiet, bool(judged.strong[station]))
+        )
         far = settings.anomaly_ratio * judged.limit[pair]
         episode.last, episode.far_out = frame.time, episode.far_out + (judged.size[pair] > far)
         episode.sizes = [*episode.sizes, judged.size[pair]][-settings.growth_epochs :]
@@ -76,7 +84,9 @@ class Pseudorange:
         if direction > 0:
             episode.alarm = frame.alarm(METHOD, MANEUVER, station, satellite, episode.start)
         elif direction == 0 and episode.alarm is None and episode.far_out >= settings.growth_epochs:
-            episode.alarm = frame.alarm(METHOD, STRONG if episode.strong else WEAK, station, satellite, episode.start)
+            episode.alarm = frame.alarm(
+                METHOD, STRONG if episode.strong else WEAK, station, satellite, episode.start
+            )
         else:
             return []
         return [episode.alarm]
@@ -84,6 +94,15 @@ class Pseudorange:
     def _close(self, frame: Frame, station: int, satellite: int | None, recovered: bool) -> list[Detection]:
         episode = self._episodes.pop((station, satellite))
         alarm = episode.alarm
-        if alarm is None and recovered and episode.far_out >= max(2, len(episode.sizes) - 1) and episode.from_quiet:
+        if (
+            alarm is None
+            and recovered
+            and episode.far_out >= max(2, len(episode.sizes) - 1)
+            and episode.from_quiet
+        ):
             alarm = frame.alarm(METHOD, STRONG if episode.strong else WEAK, station, satellite, episode.start)
-        return [replace(alarm, end=stamp(episode.last))] if alarm and recovered and alarm.kind != MANEUVER else []
+        return (
+            [replace(alarm, end=stamp(episode.last))]
+            if alarm and recovered and alarm.kind != MANEUVER
+            else []
+        )

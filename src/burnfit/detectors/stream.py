@@ -76,7 +76,9 @@ class StationStream:
         residuals, slots = station_residuals(site, signals, prediction, self._settings), _slots(signals)
         for epoch in skip + np.flatnonzero(slots[skip:] % _POSITION_STEP_S == 0):
             # The limit keeps out satellites that have left their orbits, even when several are in view.
-            design, code = position_rows(residuals, signals.satellites, slice(epoch, epoch + 1), 8 + 4 * self._position_sigma)
+            design, code = position_rows(
+                residuals, signals.satellites, slice(epoch, epoch + 1), 8 + 4 * self._position_sigma
+            )
             self._normal += design.T @ design
             self._sum += design.T @ (code + design @ (site.position - self._origin))
 
@@ -91,18 +93,28 @@ class StationStream:
         if self._with_brackets:
             _add_brackets(values, site, signals, residuals, prediction)
         epoch, column = np.nonzero(np.isfinite(code[skip:]))
-        return Block(site.name, signals.satellites, slots[skip:][epoch], column, values[:, epoch + skip, column].astype(np.float32))
+        return Block(
+            site.name,
+            signals.satellites,
+            slots[skip:][epoch],
+            column,
+            values[:, epoch + skip, column].astype(np.float32),
+        )
 
 
 def _slots(signals: Signals) -> np.ndarray:
     return np.floor(signals.times / SAMPLING_S + 0.5) * SAMPLING_S
 
 
-def _add_brackets(values: np.ndarray, site: Site, signals: Signals, residuals: Residuals, prediction: Prediction) -> None:
+def _add_brackets(
+    values: np.ndarray, site: Site, signals: Signals, residuals: Residuals, prediction: Prediction
+) -> None:
     """The code against the arcs from either side, as the code against the prediction plus a change of range."""
     for column, satellite in enumerate(signals.satellites):
         for bracket in prediction.brackets(satellite, signals.times[0], signals.times[-1]):
-            inside = (signals.times >= bracket.forward.times[0]) & (signals.times <= bracket.forward.times[-1])
+            inside = (signals.times >= bracket.forward.times[0]) & (
+                signals.times <= bracket.forward.times[-1]
+            )
             if not len(rows := np.flatnonzero(inside & (residuals.index[:, column] >= 0))):
                 continue
             times = signals.times[rows]

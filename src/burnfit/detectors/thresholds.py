@@ -42,21 +42,29 @@ class CodeThresholds:
         learnt = np.maximum(settings.threshold_sigmas * memory.sigma * noisiness, settings.least_threshold_m)
         noise = np.where(np.isnan(memory.sigma), settings.unlearnt_threshold_m, learnt)
         limit = np.hypot(noise, settings.threshold_sigmas * frame.values[SIGMA])
+        weights = (noisiness * limit) ** -2.0  # a loosely predicted satellite must not steer the clock
         count = np.isfinite(code).sum(axis=1)
 
         def suspects(clock: np.ndarray) -> np.ndarray:
             return (np.abs(code - clock[:, None]) > settings.anomaly_ratio * limit).sum(axis=1)
 
-        clock = weighted_mean(code, memory.weight / noisiness**2)  # the weights of the epoch before
+        clock = weighted_mean(code, memory.weight * weights)  # as the epoch before left them
         strong = suspects(clock) >= np.maximum(count - 1, 2)
         # A smaller jump also drags the mean, so the weights are renewed before the clock is used.
         middle = median(code)
-        clock = weighted_mean(code, (np.abs(code - middle[:, None]) <= limit) / noisiness**2)
+        clock = weighted_mean(code, (np.abs(code - middle[:, None]) <= limit) * weights)
         clock = np.where(np.isnan(clock), middle, clock)
         residual = np.where(count[:, None] >= 3, code - clock[:, None], np.nan)
         memory.weight[:] = np.abs(residual) <= limit  # Eq. 5
         self._learn(frame.time, residual, noisiness, np.abs(residual) <= 1.5 * limit)
-        return Judged(clock[:, None] + memory.bias, np.abs(residual), noise, limit, strong, (2 * suspects(middle) > count) & (count >= 5))
+        return Judged(
+            clock[:, None] + memory.bias,
+            np.abs(residual),
+            noise,
+            limit,
+            strong,
+            (2 * suspects(middle) > count) & (count >= 5),
+        )
 
     def _start_biases(self, frame: Frame) -> None:
         """A new signal starts from its system's bias at that station."""
@@ -79,7 +87,11 @@ class CodeThresholds:
         quiet = quiet & (memory.seen > 1)
         memory.squares[quiet] += (residual / noisiness)[quiet] ** 2
         memory.samples[quiet] += 1
-        periodic = quiet & (memory.seen > _FIRST_REFRESHES[-1]) & (time - memory.refreshed >= self._settings.refresh_s)
+        periodic = (
+            quiet
+            & (memory.seen > _FIRST_REFRESHES[-1])
+            & (time - memory.refreshed >= self._settings.refresh_s)
+        )
         due = periodic | (quiet & np.isin(memory.seen, _FIRST_REFRESHES))
         memory.sigma[due], memory.refreshed[due] = np.sqrt(memory.squares[due] / memory.samples[due]), time
         memory.reset(periodic, "squares", "samples")

@@ -20,13 +20,25 @@ _PREDICTION_SIGMA_M = 3.0
 def alarms_near(case: Case, burn: Burn, without: Orbit, stations: Sequence[str]) -> tuple[Detection, ...]:
     """Replay these stations' phase against the orbit that lacks the burn."""
     settings = DetectorSettings()
-    tracks = [t.between(burn.start - _BEFORE_S, burn.start + _AFTER_S) for t in case.tracks if t.site.name in stations]
+    tracks = [
+        t.between(burn.start - _BEFORE_S, burn.start + _AFTER_S)
+        for t in case.tracks
+        if t.site.name in stations
+    ]
     blocks = []
-    for view in views(tracks if case.forward else [], without, case.candidate.pattern, settings.elevation_mask_deg):
+    for view in views(
+        tracks if case.forward else [], without, case.candidate.pattern, settings.elevation_mask_deg
+    ):
         times = np.round(view.track.times / SAMPLING_S) * SAMPLING_S
         values = np.zeros((frames.QUANTITIES, len(times)))
         values[frames.STEP] = view.steps() * SAMPLING_S / np.diff(view.track.times, prepend=np.nan)
         values[frames.SINE], values[frames.SIGMA] = view.residuals.sin_elevation, _PREDICTION_SIGMA_M
-        blocks.append(frames.Block(view.track.site.name, (case.candidate.satellite,), times, np.zeros(len(times), int), values))
+        blocks.append(
+            frames.Block(
+                view.track.site.name, (case.candidate.satellite,), times, np.zeros(len(times), int), values
+            )
+        )
     detector = Network(settings)
-    return tuple(a for frame in frames.Assembler().frames(blocks) for a in detector.step(frame) if a.kind == MANEUVER)
+    return tuple(
+        a for frame in frames.Assembler().frames(blocks) for a in detector.step(frame) if a.kind == MANEUVER
+    )

@@ -39,7 +39,9 @@ def passes_of_table(table: ObservationTable, settings: PassSettings) -> list[Pas
     return found
 
 
-def apparent(passes: Sequence[Pass], given_time: float | None, acceleration: float, settings: PassSettings) -> Apparent:
+def apparent(
+    passes: Sequence[Pass], given_time: float | None, acceleration: float, settings: PassSettings
+) -> Apparent:
     """Fit each maneuver pass. The best is that with the longest coverage after the maneuver."""
     if not passes:
         return Apparent()
@@ -49,16 +51,27 @@ def apparent(passes: Sequence[Pass], given_time: float | None, acceleration: flo
     fits = [best_fit(one, acceleration, settings) for one in chosen]
     onsets = [given_time or max(fit.shape.start, one.times[0]) for one, fit in zip(chosen, fits, strict=True)]
     # A pass that began after the burn has no flat part to show where it started.
-    best = max(range(len(chosen)), key=lambda i: (onsets[i] > chosen[i].times[5], chosen[i].times[-1] - onsets[i]))
+    best = max(
+        range(len(chosen)), key=lambda i: (onsets[i] > chosen[i].times[5], chosen[i].times[-1] - onsets[i])
+    )
     track = chosen[best]
-    simpler = [fit_model(track, model, Domain.RANGE, "phase", coarse_start(track, settings)) for model in list(Model)[:-1]]
-    estimates = (_estimate(one, fit, index == best) for index, (one, fit) in enumerate(zip(chosen, fits, strict=True)))
-    return Apparent(tuple(estimates), histogram, track, [fit.shape(track.times) for fit in (*simpler, fits[best])])
+    simpler = [
+        fit_model(track, model, Domain.RANGE, "phase", coarse_start(track, settings))
+        for model in list(Model)[:-1]
+    ]
+    estimates = (
+        _estimate(one, fit, index == best) for index, (one, fit) in enumerate(zip(chosen, fits, strict=True))
+    )
+    return Apparent(
+        tuple(estimates), histogram, track, [fit.shape(track.times) for fit in (*simpler, fits[best])]
+    )
 
 
 def _estimate(track: Pass, fit: PassFit, best: bool) -> PassEstimate:
     shape, first = fit.shape, track.times[0]
-    start, end = np.clip([shape.start, shape.start + shape.duration], first - gpstime.WEEK, first + gpstime.WEEK)
+    start, end = np.clip(
+        [shape.start, shape.start + shape.duration], first - gpstime.WEEK, first + gpstime.WEEK
+    )
     return PassEstimate(
         station=track.station,
         first=gpstime.stamp(first),

@@ -1,6 +1,6 @@
 """The search between two arcs: is there a burn, and where do the two predictions meet?"""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -41,7 +41,9 @@ def meetings(case: Case) -> list[Meeting]:
     found = []
     for index in np.flatnonzero((distance[1:-1] < distance[:-2]) & (distance[1:-1] <= distance[2:])):
         bounds = times[[max(index - 1, 0), min(index + 1, len(times) - 1)]] - first
-        nearest = minimize_scalar(lambda t: norm(separation(case, np.array([first + t]))[0, :3]), bounds=bounds)
+        nearest = minimize_scalar(
+            lambda t: norm(separation(case, np.array([first + t]))[0, :3]), bounds=bounds
+        )
         epoch = np.array([first + nearest.x])
         dv = rac_axes(case.coast.orbit.states(epoch))[0] @ separation(case, epoch)[0, 3:]
         duration = np.clip(norm(dv) / thrusters.acceleration(case.candidate.spacecraft), 10.0, 1800.0)
@@ -77,8 +79,9 @@ def bridge(case: Case) -> Solution | None:
     if prediction_miss(case) < case.settings.search.linear_miss_m:
         # A bad position or a poor product can pass for a small burn until outliers and noise are allowed for.
         quiet = case.fit(case.coast, solution.system.blocks, (), None, iterations=3)
-        if quiet.cost - solution.cost < case.settings.search.confirm_chi2 or solution.burns[0].size < case.smallest_burn:
+        if (
+            quiet.cost - solution.cost < case.settings.search.confirm_chi2
+            or solution.burns[0].size < case.smallest_burn
+        ):
             return None
     return solution
-
-

@@ -32,16 +32,24 @@ def orbit_of(solution: Solution) -> Orbit:
     return cast(Orbit, solution.orbit)
 
 
-def fit_arc(satellite: str, arc: Arc, first: float, last: float, settings: Settings) -> tuple[Dynamics, Solution]:
+def fit_arc(
+    satellite: str, arc: Arc, first: float, last: float, settings: Settings
+) -> tuple[Dynamics, Solution]:
     """An arc fitted with no burn, and able to predict from `first` to `last`."""
     forward = last - arc.last >= arc.first - first
-    seed = arc.between(arc.first, arc.first + 4 * HOUR)[:11] if forward else arc.between(arc.last - 4 * HOUR, arc.last)[-11:]
+    seed = (
+        arc.between(arc.first, arc.first + 4 * HOUR)[:11]
+        if forward
+        else arc.between(arc.last - 4 * HOUR, arc.last)[-11:]
+    )
     if len(seed) < POINTS_NEEDED:
         raise FitError(f"{len(seed)} positions are too few for an orbit")
     epoch, state = state_from_positions(seed.times, seed.positions)
     kind = orbit_class(satellite, state, settings)
     dynamics = Dynamics(epoch, state, min(first, arc.first), max(last, arc.last), kind.forces)
-    return dynamics, joint_fit(dynamics, product_rows(arc, kind), np.zeros(len(dynamics.sigmas)), (), None, settings.fit)
+    return dynamics, joint_fit(
+        dynamics, product_rows(arc, kind), np.zeros(len(dynamics.sigmas)), (), None, settings.fit
+    )
 
 
 def orbit_class(satellite: str, state: np.ndarray, settings: Settings) -> OrbitClass:
@@ -80,7 +88,10 @@ class Case:
         """The observations around the window, less the satellite clock's offset and drift."""
         first, last = self.candidate.span
         reach = self.settings.search.range_span_s
-        near = [track.between(max(first, self.window[0] - reach), min(last, self.window[1] + reach)) for track in self._tracks]
+        near = [
+            track.between(max(first, self.window[0] - reach), min(last, self.window[1] + reach))
+            for track in self._tracks
+        ]
         near = [track for track in near if len(track) > 1]
         return without_clock_line(near, self.coast.orbit, self.candidate.pattern, self.candidate.clock_rate)
 
@@ -97,24 +108,39 @@ class Case:
         for arc in (self.anchor, self.far if with_far else None):
             if arc and burns:
                 is_before = arc is self.candidate.before
-                stale = arc.times > min(b.start for b in burns) if is_before else arc.times < max(b.end for b in burns)
+                stale = (
+                    arc.times > min(b.start for b in burns)
+                    if is_before
+                    else arc.times < max(b.end for b in burns)
+                )
                 valid = ~(stale & arc.from_broadcast)
                 arc = arc[valid] if valid.any() else arc
             blocks += product_rows(arc, self.kind) if arc else []
         return blocks
 
-    def ranges(self, near: Solution, burns: Sequence[Burn], span: Window, *, with_phase: bool = True) -> RangeRows | None:
+    def ranges(
+        self, near: Solution, burns: Sequence[Burn], span: Window, *, with_phase: bool = True
+    ) -> RangeRows | None:
         """The observations' rows within a span."""
         tracks = [track.between(*span) for track in self.tracks]
-        return range_rows(tracks, near.orbit, burns, self.candidate.pattern, self.settings, with_phase=with_phase)
+        return range_rows(
+            tracks, near.orbit, burns, self.candidate.pattern, self.settings, with_phase=with_phase
+        )
 
     def linearised(self, near: Solution, blocks: Sequence[Rows]) -> System:
         """These rows about an earlier solution, with none rejected."""
         scales = np.array([near.scales.get(block.name, 1.0) for block in blocks])
-        return System(near.orbit, near.parameters, near.burns, self.dynamics.sigmas, blocks, scales, self._fit_settings)
+        return System(
+            near.orbit, near.parameters, near.burns, self.dynamics.sigmas, blocks, scales, self._fit_settings
+        )
 
     def fit(
-        self, near: Solution, blocks: Sequence[Rows], burns: Sequence[Burn], window: Window | None, iterations: int = 0
+        self,
+        near: Solution,
+        blocks: Sequence[Rows],
+        burns: Sequence[Burn],
+        window: Window | None,
+        iterations: int = 0,
     ) -> Solution:
         """The joint fit, starting from an earlier solution's parameters and from these burns."""
         settings = replace(self._fit_settings, iterations=iterations or self._fit_settings.iterations)

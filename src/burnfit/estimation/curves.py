@@ -19,7 +19,9 @@ _MARGIN_S = 1500.0
 _MOST_STATIONS = 12
 
 
-def curves(case: Case, burn: Burn, without: Orbit, fitted: Orbit, passes: Apparent, stations: Sequence[str]) -> Curves:
+def curves(
+    case: Case, burn: Burn, without: Orbit, fitted: Orbit, passes: Apparent, stations: Sequence[str]
+) -> Curves:
     """`without` is the orbit that lacks this burn, and `stations` are those in the fit."""
     histogram = passes.histogram
     return Curves(
@@ -41,12 +43,16 @@ def _separation(case: Case, burn: Burn) -> np.ndarray:
     return np.column_stack([times, norm(separation(case, times)[:, :3])])
 
 
-def _residuals(case: Case, burn: Burn, without: Orbit, fitted: Orbit, stations: Sequence[str]) -> dict[str, np.ndarray]:
+def _residuals(
+    case: Case, burn: Burn, without: Orbit, fitted: Orbit, stations: Sequence[str]
+) -> dict[str, np.ndarray]:
     """Around the burn, or around the first data after it if nobody watched; less a line for the clock."""
     tracks = [track for track in case.tracks if track.site.name in stations]
     later = [track.times[track.times > burn.end] for track in tracks]
     last = min((times[0] for times in later if len(times)), default=burn.end) + _MARGIN_S
-    after = _views(case, [track.between(burn.start - _MARGIN_S, last) for track in tracks], fitted)[:_MOST_STATIONS]
+    after = _views(case, [track.between(burn.start - _MARGIN_S, last) for track in tracks], fitted)[
+        :_MOST_STATIONS
+    ]
     before = views([view.track for view in after], without, case.candidate.pattern)
     rates = [view.steps() / np.diff(view.track.times, prepend=np.nan) for view in after]
     drift = np.nan_to_num(median(np.concatenate([np.zeros(0), *rates])))
@@ -55,7 +61,9 @@ def _residuals(case: Case, burn: Burn, without: Orbit, fitted: Orbit, stations: 
         times = new.track.times
         left = np.nancumsum(new.steps() - drift * np.diff(times, prepend=np.nan))
         left -= np.median(left)
-        result[new.track.site.name] = np.column_stack([times, left + old.residuals.code - new.residuals.code, left])
+        result[new.track.site.name] = np.column_stack(
+            [times, left + old.residuals.code - new.residuals.code, left]
+        )
     return result
 
 
@@ -63,8 +71,13 @@ def _best_pass(case: Case, without: Orbit, fitted: Orbit, passes: Apparent) -> n
     if passes.best is None:
         return np.zeros((0, 7))
     times = passes.best.times
-    own = [track[np.isin(track.times, times)] for track in case.tracks if track.site.name == passes.best.station]
-    old, new = (views([max(own, key=len)], orbit, case.candidate.pattern)[0].residuals.code for orbit in (without, fitted))
+    own = [
+        track[np.isin(track.times, times)] for track in case.tracks if track.site.name == passes.best.station
+    ]
+    old, new = (
+        views([max(own, key=len)], orbit, case.candidate.pattern)[0].residuals.code
+        for orbit in (without, fitted)
+    )
     joint = np.interp(times, max(own, key=len).times, old - new)
     return np.column_stack([times, passes.best.phase, joint - joint[0], *passes.models])[::4]
 

@@ -30,7 +30,9 @@ _RUNNING_S = 120.0
 def describe(case: Case, found: Found) -> list[Maneuver]:
     """A maneuver for each burn of a solution that explains the data."""
     solution = found.solution
-    posteriors = [posterior(solution, index, found.window or case.window) for index in range(len(solution.burns))]
+    posteriors = [
+        posterior(solution, index, found.window or case.window) for index in range(len(solution.burns))
+    ]
     stations = found.ranges.stations if found.ranges else ()
     maneuvers = []
     for index, estimate in enumerate(posteriors):
@@ -40,19 +42,29 @@ def describe(case: Case, found: Found) -> list[Maneuver]:
         saw = [name for name in witnesses(case.tracks, burn) if name in stations]
         passes = _passes(case, burn, without, solution.burns[index + 1 :]) if case.forward else Apparent()
         timed = estimate.resolved or (bool(saw) and estimate.duration_bounds[1] < _USEFUL_BOUND_S)
-        running = case.far is None and case.forward and burn.end > max(t.times[-1] for t in case.tracks) - _RUNNING_S
+        running = (
+            case.far is None
+            and case.forward
+            and burn.end > max(t.times[-1] for t in case.tracks) - _RUNNING_S
+        )
         maneuver = _maneuver(case, _widened(estimate), timed, orbit_of(solution))
         maneuvers.append(
             replace(
                 maneuver,
                 end=None if running else maneuver.end,
                 end_sigma_s=None if running else maneuver.end_sigma_s,
-                evidence=(*(name for name in (SP3, BROADCAST) if name in solution.scales), *(found.ranges.evidence if found.ranges else ())),
+                evidence=(
+                    *(name for name in (SP3, BROADCAST) if name in solution.scales),
+                    *(found.ranges.evidence if found.ranges else ()),
+                ),
                 stations=stations,
                 witnesses=tuple(saw),
                 passes=passes.estimates,
                 alarms=alarms_near(case, burn, without, saw),
-                warnings=(*_timing_warnings(estimate, timed, bool(saw), running), *_data_warnings(case, found)),
+                warnings=(
+                    *_timing_warnings(estimate, timed, bool(saw), running),
+                    *_data_warnings(case, found),
+                ),
                 curves=curves(case, burn, without, solution.orbit, passes, stations),
             )
         )
@@ -66,7 +78,9 @@ def describe_equivalent(case: Case, meetings: list[Meeting]) -> Maneuver:
     # Thrust spread over ±τ leaves the orbits about ΔV n τ² / 3 apart, and is larger than the impulse by (nτ)² / 6.
     tau = np.sqrt(3 * best.miss_m / (burn.size * case.mean_motion))
     sigma = best.miss_m * case.mean_motion
-    covariance = np.diag([*(sigma**2 + (burn.dv * (case.mean_motion * tau) ** 2 / 6) ** 2), (tau / 2) ** 2, tau**2])
+    covariance = np.diag(
+        [*(sigma**2 + (burn.dv * (case.mean_motion * tau) ** 2 / 6) ** 2), (tau / 2) ** 2, tau**2]
+    )
     rivals = tuple(m.burn for m in meetings[1:] if m.miss_m < 3 * best.miss_m)
     estimate = Posterior(burn, covariance, (0.0, 0.0), False, rivals)
     warning = (
@@ -75,11 +89,17 @@ def describe_equivalent(case: Case, meetings: list[Meeting]) -> Maneuver:
     )
     coast = orbit_of(case.coast)
     arcs = [arc for arc in (case.anchor, case.far) if arc]
-    maneuver = _maneuver(case, estimate, False, coast if case.forward or not case.opposite else orbit_of(case.opposite))
+    maneuver = _maneuver(
+        case, estimate, False, coast if case.forward or not case.opposite else orbit_of(case.opposite)
+    )
     return replace(
         maneuver,
         duration_bounds_s=None,
-        evidence=tuple(name for name, flag in ((SP3, False), (BROADCAST, True)) if any(flag in a.from_broadcast for a in arcs)),
+        evidence=tuple(
+            name
+            for name, flag in ((SP3, False), (BROADCAST, True))
+            if any(flag in a.from_broadcast for a in arcs)
+        ),
         warnings=(warning, *_rival_warnings(estimate), *_orientation_warnings(case)),
         curves=curves(case, burn, coast, coast, Apparent(), ()),
     )
@@ -91,7 +111,12 @@ def _passes(case: Case, burn: Burn, without: Orbit, later: tuple[Burn, ...]) -> 
     tracks = [track.between(burn.start - reach, last) for track in case.tracks]
     seen = views(tracks, without, case.candidate.pattern, case.settings.observations.elevation_mask_deg)
     settings = replace(settings, period_s=2 * np.pi / case.mean_motion)
-    return apparent(passes_of_views(seen, settings), burn.epoch, thrusters.acceleration(case.candidate.spacecraft), settings)
+    return apparent(
+        passes_of_views(seen, settings),
+        burn.epoch,
+        thrusters.acceleration(case.candidate.spacecraft),
+        settings,
+    )
 
 
 def _widened(estimate: Posterior) -> Posterior:
@@ -126,7 +151,9 @@ def _maneuver(case: Case, estimate: Posterior, timed: bool, orbit: Orbit) -> Man
         dv_rac_sigma_mm_s=_mm_s(np.sqrt(np.diag(estimate.covariance)[:3])),
         dv_mm_s=round(burn.size * 1e3, 4),
         # Errors across a vector lengthen it too, which matters when they are not small beside it.
-        dv_sigma_mm_s=round(float(np.hypot(along_dv, min(across_dv / burn.size, np.sqrt(abs(across_dv))))) * 1e3, 4),
+        dv_sigma_mm_s=round(
+            float(np.hypot(along_dv, min(across_dv / burn.size, np.sqrt(abs(across_dv))))) * 1e3, 4
+        ),
         duration_bounds_s=tuple(round(bound, 1) for bound in estimate.duration_bounds),
         block=craft.block if craft else None,
         suspected_by=case.candidate.reasons,
@@ -148,7 +175,9 @@ def _timing_warnings(estimate: Posterior, timed: bool, watched: bool, running: b
     warnings = _rival_warnings(estimate)
     longest = f"{estimate.duration_bounds[1]:.0f} s"
     if running:
-        warnings.append("The data end before the burn can be seen to: the ΔV is what has been applied so far.")
+        warnings.append(
+            "The data end before the burn can be seen to: the ΔV is what has been applied so far."
+        )
     elif not timed:
         why = "The data" if watched else "No station in the fit watched the burn, and the other data"
         warnings.append(f"{why} give no start or end; it lasted at most {longest}.")
@@ -158,7 +187,9 @@ def _timing_warnings(estimate: Posterior, timed: bool, watched: bool, running: b
             "start and end are the means of what fits."
         )
     elif not watched:
-        warnings.append("No station watched the burn: start and end follow from the orbit, for constant thrust.")
+        warnings.append(
+            "No station watched the burn: start and end follow from the orbit, for constant thrust."
+        )
     return warnings
 
 
@@ -177,7 +208,9 @@ def _data_warnings(case: Case, found: Found) -> list[str]:
     for name, scale in found.solution.scales.items():
         if scale > _NOISY_SCALE:
             what = "observations" if name == RANGES else f"{name} positions"
-            warnings.append(f"The {what} scatter {scale:.1f} times as much as expected; the sigmas allow for that.")
+            warnings.append(
+                f"The {what} scatter {scale:.1f} times as much as expected; the sigmas allow for that."
+            )
     return warnings
 
 

@@ -70,13 +70,25 @@ def plan(entries: Sequence[Entry], request: Request) -> list[Work]:
     screening = request.settings.screening
     after = screening.longest_gap_days * DAY + 2 * screening.arc_s
     firsts, lasts = np.array([(entry.first, entry.last) for entry in entries]).T
-    orbits = [entry for entry in entries if entry.kind in ORBITS and entry.overlaps(request.first - after, request.last + after)]
-    numbers = {n for e in orbits for n in range(int((e.first - 4 * HOUR) // PERIOD_S), int((min(e.last, e.first + 1e7) + DAY) // PERIOD_S) + 1)}
+    orbits = [
+        entry
+        for entry in entries
+        if entry.kind in ORBITS and entry.overlaps(request.first - after, request.last + after)
+    ]
+    numbers = {
+        n
+        for e in orbits
+        for n in range(
+            int((e.first - 4 * HOUR) // PERIOD_S), int((min(e.last, e.first + 1e7) + DAY) // PERIOD_S) + 1
+        )
+    }
     works = []
     for number in sorted(numbers):
         first, last = number * PERIOD_S, (number + 1) * PERIOD_S
         if first <= request.last and request.first - after <= last:
-            near = [entries[i] for i in np.flatnonzero((firsts <= last + after) & (lasts >= first - _BEFORE_S))]
+            near = [
+                entries[i] for i in np.flatnonzero((firsts <= last + after) & (lasts >= first - _BEFORE_S))
+            ]
             status = earth_orientation_status(first, last + after)
             works.append(Work(number, digest(__version__, number, near, request, status), near))
     return works
@@ -86,7 +98,9 @@ def run(works: Sequence[Work], request: Request, ledger: Ledger, workers: Worker
     """Take these periods from files to verdicts, and enter them in the ledger."""
     _screen(works, request.settings, workers)
     jobs = [_job(work, c, request.settings) for work in works for c in work.candidates if request.wants(c)]
-    open_jobs = _clear_by_orbits([job for job in jobs if job.key not in ledger.outcomes], request.settings, ledger, workers)
+    open_jobs = _clear_by_orbits(
+        [job for job in jobs if job.key not in ledger.outcomes], request.settings, ledger, workers
+    )
     _gather_tracks(open_jobs, request.settings, workers)
     fits = [(job.candidate, job.tracks, request.settings) for job in open_jobs]
     for job, verdict in zip(open_jobs, workers.map("Fitting candidates", resolve, fits), strict=True):
@@ -96,11 +110,20 @@ def run(works: Sequence[Work], request: Request, ledger: Ledger, workers: Worker
         ledger.add(work.key, Period(work.number, keys, work.coverage, tuple(sorted(set(work.skipped)))))
 
 
-def observation_days(candidate: Candidate, entries: Sequence[Entry], settings: Settings) -> dict[tuple[int, str], list[Entry]]:
+def observation_days(
+    candidate: Candidate, entries: Sequence[Entry], settings: Settings
+) -> dict[tuple[int, str], list[Entry]]:
     """The stations' files that can enter a candidate's fit."""
     reach = settings.search.range_span_s
-    first, last = max(candidate.span[0], candidate.first - reach), min(candidate.span[1], candidate.last + reach)
-    return {key: files for key, files in station_days(entries).items() if any(f.overlaps(first, last) for f in files)}
+    first, last = (
+        max(candidate.span[0], candidate.first - reach),
+        min(candidate.span[1], candidate.last + reach),
+    )
+    return {
+        key: files
+        for key, files in station_days(entries).items()
+        if any(f.overlaps(first, last) for f in files)
+    }
 
 
 def references(entries: Sequence[Entry], day: int) -> tuple[Entry, ...]:
@@ -115,27 +138,48 @@ def _screen(works: Sequence[Work], settings: Settings, workers: Workers) -> None
         orbits = product_entries(work.entries, -np.inf, np.inf, _SCREENED)
         calls.append((orbits, work.number * PERIOD_S, (work.number + 1) * PERIOD_S, observed, settings))
     watches = []
-    for work, screened in zip(works, workers.map("Screening orbits", tasks.screen_period, calls), strict=True):
-        work.candidates, work.coverage, work.skipped = list(screened.candidates), screened.coverage, list(screened.skipped)
+    for work, screened in zip(
+        works, workers.map("Screening orbits", tasks.screen_period, calls), strict=True
+    ):
+        work.candidates, work.coverage, work.skipped = (
+            list(screened.candidates),
+            screened.coverage,
+            list(screened.skipped),
+        )
         for day, satellites in screened.unwatched:
-            own = [entry for (when, _), files in station_days(work.entries).items() if when == day for entry in files]
+            own = [
+                entry
+                for (when, _), files in station_days(work.entries).items()
+                if when == day
+                for entry in files
+            ]
             around = product_entries(work.entries, day * DAY - _BEFORE_S, (day + 1) * DAY + 3 * HOUR)
             watches += [(work, ([*around, *own], satellites, settings))] if own else []
     results = workers.map("Running detectors", tasks.watch_day, [call for _, call in watches])
     for (work, _), (alarmed, skipped) in zip(watches, results, strict=True):
         work.skipped += skipped
         for new in alarmed:
-            if not any(c.satellite == new.satellite and c.first <= new.last and new.first <= c.last for c in work.candidates):
+            if not any(
+                c.satellite == new.satellite and c.first <= new.last and new.first <= c.last
+                for c in work.candidates
+            ):
                 work.candidates.append(new)
 
 
 def _job(work: Work, candidate: Candidate, settings: Settings) -> _Job:
     stations = observation_days(candidate, work.entries, settings)
     days = sorted({day for day, _ in stations})
-    used = sorted({e for files in stations.values() for e in files} | {e for day in days for e in references(work.entries, day)})
+    used = sorted(
+        {e for files in stations.values() for e in files}
+        | {e for day in days for e in references(work.entries, day)}
+    )
     status = earth_orientation_status(*candidate.span)
     key = digest(__version__, candidate, used, [_suspects(work, day) for day in days], settings, status)
-    inputs = {e.path for e in [*used, *product_entries(work.entries, *candidate.span, ORBITS)] if np.isfinite(e.first)}
+    inputs = {
+        e.path
+        for e in [*used, *product_entries(work.entries, *candidate.span, ORBITS)]
+        if np.isfinite(e.first)
+    }
     return _Job(candidate, work, key, stations, tuple(sorted(inputs)))
 
 
@@ -161,7 +205,15 @@ def _gather_tracks(jobs: Sequence[_Job], settings: Settings, workers: Workers) -
     calls = []
     for (_, day, station), own in sorted(users.items(), key=lambda item: item[0]):
         work, wanted = own[0].work, sorted({job.candidate.satellite for job in own})
-        calls.append((own[0].stations[day, station], references(work.entries, day), wanted, _suspects(work, day), settings))
+        calls.append(
+            (
+                own[0].stations[day, station],
+                references(work.entries, day),
+                wanted,
+                _suspects(work, day),
+                settings,
+            )
+        )
     results = workers.map("Reading observations", tasks.station_tracks, calls, reads=True)
     for key, (tracks, skipped) in zip(sorted(users), results, strict=True):
         for job in users[key]:
@@ -171,4 +223,7 @@ def _gather_tracks(jobs: Sequence[_Job], settings: Settings, workers: Workers) -
 
 def _enter(job: _Job, verdict: Verdict, ledger: Ledger) -> None:
     window = Span(stamp(job.candidate.first), stamp(job.candidate.last), (job.candidate.satellite,))
-    ledger.add(job.key, Outcome(window, verdict.maneuvers, verdict.unresolved, tuple(sorted(set(job.skipped))), job.inputs))
+    ledger.add(
+        job.key,
+        Outcome(window, verdict.maneuvers, verdict.unresolved, tuple(sorted(set(job.skipped))), job.inputs),
+    )

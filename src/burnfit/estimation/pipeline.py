@@ -15,15 +15,15 @@ from burnfit.archive.index import ORBITS, Entry, Paths, index, require_orbits
 from burnfit.archive.loading import READERS
 from burnfit.archive.records import Ledger, carried_over, digest, distinct
 from burnfit.archive.workers import workers
+from burnfit.coverage import clipped, joined
 from burnfit.errors import BurnfitError, Skipped
 from burnfit.estimation import periods, tasks
-from burnfit.estimation.coverage import clipped, joined
 from burnfit.estimation.periods import PERIOD_S, Request
 from burnfit.gpstime import from_datetime, iso, stamp
 from burnfit.plain import to_plain
 from burnfit.progress import Progress, silent
 from burnfit.result import Result, Span
-from burnfit.selection import When, check_known, satellite_list, time_span
+from burnfit.selection import When, check_known, satellite_list, selected, time_span
 from burnfit.settings import Settings
 from burnfit_orbit.datafiles import OrbitDataError
 from burnfit_orbit.dynamics import earth_orientation_status
@@ -58,13 +58,18 @@ def estimate(
             _check_answered(result, request)
             if stored:
                 result = _store(stored, done, result, entries, request)
-            return _selected(result, request)
+            return selected(result, request.satellites, request.first, request.last)
     except OrbitDataError as error:
         raise BurnfitError(str(error)) from error
 
 
 def _work_through(
-    entries: Sequence[Entry], request: Request, ledger: Ledger, jobs: int, scheduler: str | None, progress: Progress
+    entries: Sequence[Entry],
+    request: Request,
+    ledger: Ledger,
+    jobs: int,
+    scheduler: str | None,
+    progress: Progress,
 ) -> Ledger:
     """Do what the ledger lacks, and return the part of it that these files call for."""
     works = periods.plan(entries, request)
@@ -85,7 +90,10 @@ def _work_through(
 def _assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped], request: Request) -> Result:
     maneuvers, unresolved = distinct(done.outcomes.values())
     used = [entry for entry in entries if entry.kind in READERS or entry.kind == "observation"]
-    unused = [Skipped(e.path, f"estimate does not use files of the kind '{e.kind}'") for e in set(entries) - set(used)]
+    unused = [
+        Skipped(e.path, f"estimate does not use files of the kind '{e.kind}'")
+        for e in set(entries) - set(used)
+    ]
     noted = [note for item in [*done.periods.values(), *done.outcomes.values()] for note in item.skipped]  # type: ignore[attr-defined]
     spans = [span for period in done.periods.values() for span in period.coverage]
     spans += [outcome.window for outcome in done.outcomes.values() if not outcome.unresolved]
@@ -108,9 +116,18 @@ def _assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped]
 
 def _uncovered(entries: Sequence[Entry]) -> list[Skipped]:
     """Observation files that no orbit file comes near."""
-    spans = np.array([(e.first - 2 * 86400, e.last + 2 * 86400) for e in entries if e.kind in ORBITS]).reshape(-1, 2)
-    lonely = (e for e in entries if e.kind == "observation" and not ((spans[:, 0] <= e.last) & (spans[:, 1] >= e.first)).any())
-    return [Skipped(e.path, f"no orbit covers {iso(e.first, 0)[:10]}; add SP3 or broadcast files for that day") for e in lonely]
+    spans = np.array(
+        [(e.first - 2 * 86400, e.last + 2 * 86400) for e in entries if e.kind in ORBITS]
+    ).reshape(-1, 2)
+    lonely = (
+        e
+        for e in entries
+        if e.kind == "observation" and not ((spans[:, 0] <= e.last) & (spans[:, 1] >= e.first)).any()
+    )
+    return [
+        Skipped(e.path, f"no orbit covers {iso(e.first, 0)[:10]}; add SP3 or broadcast files for that day")
+        for e in lonely
+    ]
 
 
 def _seconds(span: Span) -> tuple[float, float]:
@@ -120,20 +137,33 @@ def _seconds(span: Span) -> tuple[float, float]:
 def _check_answered(result: Result, request: Request) -> None:
     """Refuse a run that looked at nothing: its "no burn" would be a wrong answer."""
     if result.coverage or result.unresolved:
-        check_known(request.satellites, {name for item in result.coverage for name in item.satellites} | {u.satellite for u in result.unresolved})
+        check_known(
+            request.satellites,
+            {name for item in result.coverage for name in item.satellites}
+            | {u.satellite for u in result.unresolved},
+        )
     else:
         within = " within the span asked for" if np.isfinite([request.first, request.last]).any() else ""
-        raise BurnfitError("\n".join([f"the files hold no usable orbit{within}", *map(str, result.skipped[:10])]))
+        raise BurnfitError(
+            "\n".join([f"the files hold no usable orbit{within}", *map(str, result.skipped[:10])])
+        )
 
 
-def _store(stored: Catalogue, done: Ledger, result: Result, entries: Sequence[Entry], request: Request) -> Result:
+def _store(
+    stored: Catalogue, done: Ledger, result: Result, entries: Sequence[Entry], request: Request
+) -> Result:
     """Merge this run into the catalogue, and bring the folder's JSON and report up to date."""
     from burnfit.reporting.page import render
 
-    edges = [np.clip([p.number * PERIOD_S, (p.number + 1) * PERIOD_S], request.first, request.last) for p in done.periods.values()]
+    edges = [
+        np.clip([p.number * PERIOD_S, (p.number + 1) * PERIOD_S], request.first, request.last)
+        for p in done.periods.values()
+    ]
     searched = [Span(stamp(first), stamp(last), request.satellites) for first, last in edges]
     kept = Ledger(carried_over(stored.committed, done.outcomes, {entry.path for entry in entries}, searched))
-    kept.periods = {key: period for key, period in done.periods.items() if set(period.outcomes) <= kept.outcomes.keys()}
+    kept.periods = {
+        key: period for key, period in done.periods.items() if set(period.outcomes) <= kept.outcomes.keys()
+    }
     old = stored.result or Result()
     maneuvers, unresolved = distinct(kept.outcomes.values())
     result = replace(
@@ -142,24 +172,24 @@ def _store(stored: Catalogue, done: Ledger, result: Result, entries: Sequence[En
         unresolved=tuple(unresolved),
         coverage=joined([*old.coverage, *clipped(result.coverage, request.satellites, -np.inf, np.inf)]),
         simulated=result.simulated or old.simulated,
-        inputs=tuple(sorted({*result.inputs, *(path for outcome in kept.outcomes.values() for path in outcome.inputs)})),
+        inputs=tuple(
+            sorted({*result.inputs, *(path for outcome in kept.outcomes.values() for path in outcome.inputs)})
+        ),
     )
-    text, json_path, page = json.dumps(result.to_dict(), indent=2) + "\n", stored.folder / catalogue.JSON_NAME, stored.folder / catalogue.REPORT_NAME
+    text, json_path, page = (
+        json.dumps(result.to_dict(), indent=2) + "\n",
+        stored.folder / catalogue.JSON_NAME,
+        stored.folder / catalogue.REPORT_NAME,
+    )
     # The JSON is written last, so it shows whether the run before got to its end.
-    if not (page.exists() and json_path.exists() and json_path.read_text() == text and result == old and stored.entries == {e.path: e for e in entries}):
+    if not (
+        page.exists()
+        and json_path.exists()
+        and json_path.read_text() == text
+        and result == old
+        and stored.entries == {e.path: e for e in entries}
+    ):
         stored.commit(kept, entries, result)
         atomic.write(page, render(result))
         atomic.write(json_path, text)
     return result
-
-
-def _selected(result: Result, request: Request) -> Result:
-    def wanted(satellite: str, first: float, last: float) -> bool:
-        return (not request.satellites or satellite in request.satellites) and first <= request.last and request.first <= last
-
-    return replace(
-        result,
-        maneuvers=tuple(m for m in result.maneuvers if wanted(m.satellite, from_datetime(m.epoch), from_datetime(m.epoch))),
-        unresolved=tuple(u for u in result.unresolved if wanted(u.satellite, from_datetime(u.start), from_datetime(u.end))),
-        coverage=joined(clipped(result.coverage, request.satellites, request.first, request.last)),
-    )

@@ -15,7 +15,10 @@ _POINTS = 40  # more add nothing: a product's errors are smooth
 
 def product_rows(arc: Arc, kind: OrbitClass) -> list[Rows]:
     """A block for the arc's SP3 positions and one for its broadcast positions, where it has them."""
-    sources = ((SP3, arc[~arc.from_broadcast], kind.precise), (BROADCAST, arc[arc.from_broadcast], kind.broadcast))
+    sources = (
+        (SP3, arc[~arc.from_broadcast], kind.precise),
+        (BROADCAST, arc[arc.from_broadcast], kind.broadcast),
+    )
     return [_rows(name, part, noise) for name, part, noise in sources if len(part)]
 
 

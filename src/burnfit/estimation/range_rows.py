@@ -58,7 +58,9 @@ def range_rows(
     estimating float ambiguities, and a slip that the tests missed spoils one row alone.
     """
     seen = views(tracks, orbit, pattern, settings.observations.elevation_mask_deg)
-    samples = _within_budget([_sample(view, burns, with_phase) for view in seen], burns, settings.search.most_rows)
+    samples = _within_budget(
+        [_sample(view, burns, with_phase) for view in seen], burns, settings.search.most_rows
+    )
     if not samples:
         return None
     sampled = [sample.view.track[sample.rows] for sample in samples]
@@ -77,11 +79,16 @@ def range_rows(
     antenna = antenna * settings.ranges.antenna_offset_m * (_CALIBRATED_SHARE if pattern.offset.any() else 1)
     states = orbit.states(times[:1])
     shared = np.hstack([antenna, *(_relativity(times, burn, states[0]) for burn in burns)])
-    covariance = noise.clock_covariance(times, clock_walk(seen), mean_motion(states[:, :3]), clock_jumps(seen), settings.ranges)
+    covariance = noise.clock_covariance(
+        times, clock_walk(seen), mean_motion(states[:, :3]), clock_jumps(seen), settings.ranges
+    )
     covariance += shared @ shared.T
     _add_station_noise(covariance, samples, settings)
 
-    arcs = stacked([index * 1e10 + track.arc for index, track in enumerate(sampled)], [np.full(len(t), np.nan) for t in sampled])
+    arcs = stacked(
+        [index * 1e10 + track.arc for index, track in enumerate(sampled)],
+        [np.full(len(t), np.nan) for t in sampled],
+    )
     evidence = [name for name, used in (("phase", np.isfinite(arcs)), ("code", np.isnan(arcs))) if used.any()]
     stations = tuple(sorted({track.site.name for track in sampled}))
     return RangeRows(Rows(RANGES, times, observe, covariance, _differences(arcs)), stations, tuple(evidence))
@@ -115,7 +122,9 @@ def _sample(view: View, burns: Sequence[Burn], with_phase: bool) -> _Sample:
 
 def _within_budget(samples: list[_Sample], burns: Sequence[Burn], most_rows: int) -> list[_Sample]:
     """Stations far apart see a burn from different sides; a neighbour adds little."""
-    samples = sorted((s for s in samples if len(s.rows)), key=lambda s: (s.view.track.slow_sigma, s.view.track.site.name))
+    samples = sorted(
+        (s for s in samples if len(s.rows)), key=lambda s: (s.view.track.slow_sigma, s.view.track.site.name)
+    )
     saw = {name for burn in burns for name in witnesses([s.view.track for s in samples], burn)}
     names = list(dict.fromkeys(s.view.track.site.name for s in samples))
     place = {s.view.track.site.name: s.view.track.site.position for s in samples}
@@ -157,4 +166,6 @@ def _differences(arcs: np.ndarray) -> sparse.csr_array:
     """Phase rows less the one before in their arc; code rows, marked NaN, as they are."""
     identity = sparse.eye_array(len(arcs), format="csr")
     later = np.flatnonzero(np.diff(arcs) == 0) + 1
-    return sparse.vstack([identity[later] - identity[later - 1], identity[np.flatnonzero(np.isnan(arcs))]], format="csr")
+    return sparse.vstack(
+        [identity[later] - identity[later - 1], identity[np.flatnonzero(np.isnan(arcs))]], format="csr"
+    )

@@ -46,7 +46,9 @@ def needs_observations(candidate: Candidate, settings: Settings) -> bool:
 
 def resolve(candidate: Candidate, tracks: Sequence[Track], settings: Settings) -> Verdict:
     """Fit the candidate with whatever there is."""
-    if not (candidate.before and candidate.after) and not any(len(t.between(candidate.first, candidate.last)) for t in tracks):
+    if not (candidate.before and candidate.after) and not any(
+        len(t.between(candidate.first, candidate.last)) for t in tracks
+    ):
         return _one_sided(candidate, candidate.first)
     try:
         case = Case(candidate, tracks, settings)
@@ -107,7 +109,10 @@ def _unexplained(case: Case) -> Verdict:
     burn, miss = meetings[0].burn, meetings[0].miss_m
     if burn.size > _ANOTHER_SPACECRAFT_M_S:
         reason = "the orbits either side are unrelated; the PRN has probably passed to another spacecraft"
-    elif miss * case.mean_motion < case.settings.search.equivalent_miss * burn.size and burn.size > case.smallest_burn:
+    elif (
+        miss * case.mean_motion < case.settings.search.equivalent_miss * burn.size
+        and burn.size > case.smallest_burn
+    ):
         return Verdict((describe_equivalent(case, meetings),))
     else:
         reason = (
@@ -119,4 +124,6 @@ def _unexplained(case: Case) -> Verdict:
 
 def _unresolved(candidate: Candidate, reason: str, first: float | None = None) -> Verdict:
     span = stamp(first or candidate.first), stamp(candidate.last)
-    return Verdict(unresolved=(Unresolved(candidate.satellite, *span, f"{', '.join(candidate.reasons)}: {reason}"),))
+    return Verdict(
+        unresolved=(Unresolved(candidate.satellite, *span, f"{', '.join(candidate.reasons)}: {reason}"),)
+    )

@@ -58,8 +58,15 @@ def is_explained(case: Case, found: Found) -> bool:
     """Whether the fit converged, its residuals are noise, and no further burn is called for."""
     solution = found.solution
     worst = case.settings.search.worst_scale
-    noisy = any(scale > worst * case.coast.scales.get(name, 1.0) for name, scale in zip(_names(solution), solution.system.scales, strict=True))
-    return solution.converged and not noisy and _further_burn(case, solution, found.window or case.window, edited=True) is None
+    noisy = any(
+        scale > worst * case.coast.scales.get(name, 1.0)
+        for name, scale in zip(_names(solution), solution.system.scales, strict=True)
+    )
+    return (
+        solution.converged
+        and not noisy
+        and _further_burn(case, solution, found.window or case.window, edited=True) is None
+    )
 
 
 def _names(solution: Solution) -> list[str]:
@@ -75,18 +82,30 @@ def _step(case: Case, found: Found, span: Window, window: Window, horizon: float
         if burn is None or abs(horizon - burn.epoch) < _SETTLING_S:
             break
         try:
-            trial = _settled(case, solution, sorted([*solution.burns, burn], key=lambda b: b.epoch), span, window, with_far=with_far)
+            trial = _settled(
+                case,
+                solution,
+                sorted([*solution.burns, burn], key=lambda b: b.epoch),
+                span,
+                window,
+                with_far=with_far,
+            )
             rival = case.fit(solution, trial.solution.system.blocks, solution.burns, window, iterations=2)
         except FitError:
             break
         gain = rival.cost - trial.solution.cost
-        if gain < case.settings.search.confirm_chi2 or min(b.size for b in trial.solution.burns) < case.smallest_burn:
+        if (
+            gain < case.settings.search.confirm_chi2
+            or min(b.size for b in trial.solution.burns) < case.smallest_burn
+        ):
             break
         found = trial
     return found
 
 
-def _settled(case: Case, near: Solution, burns: Sequence[Burn], span: Window, window: Window, *, with_far: bool) -> Found:
+def _settled(
+    case: Case, near: Solution, burns: Sequence[Burn], span: Window, window: Window, *, with_far: bool
+) -> Found:
     """Fit, move each burn to the best place in the window, and sample the data afresh until all stay put."""
     for _ in range(4):
         ranges = case.ranges(near, burns, span)
@@ -94,9 +113,15 @@ def _settled(case: Case, near: Solution, burns: Sequence[Burn], span: Window, wi
         # With no burn in the model the data may be far from any orbit, and iterating would only chase them.
         solution = case.fit(near, blocks, burns, window, iterations=0 if burns else 1)
         if not burns:
-            return Found(Solution(near.parameters, (), near.orbit, solution.system, solution.cost, True), ranges, window)
+            return Found(
+                Solution(near.parameters, (), near.orbit, solution.system, solution.cost, True),
+                ranges,
+                window,
+            )
         moved = _relocated(solution, window)
-        shift = max(max(abs(a.start - b.start), abs(a.end - b.end)) for a, b in zip(burns, moved, strict=True))
+        shift = max(
+            max(abs(a.start - b.start), abs(a.end - b.end)) for a, b in zip(burns, moved, strict=True)
+        )
         if moved is solution.burns and (shift < _RESAMPLE_S or ranges is None):
             break
         near, burns = solution, moved
@@ -125,7 +150,9 @@ def _further_burn(case: Case, solution: Solution, window: Window, *, edited: boo
 def _next_horizon(case: Case, solution: Solution, horizon: float, end: float, sign: float) -> float:
     ahead = case.settings.search.march_step_s
     span = sorted([horizon, horizon + sign * ahead])
-    for view in views([track.between(*span) for track in case.tracks], solution.orbit, case.candidate.pattern, 10.0):
+    for view in views(
+        [track.between(*span) for track in case.tracks], solution.orbit, case.candidate.pattern, 10.0
+    ):
         code = view.residuals.code[:: int(sign)]
         if (left := np.abs(code - code[0]) > _DEPARTURE_M).any():
             ahead = min(ahead, abs(view.track.times[:: int(sign)][np.argmax(left)] - horizon) + _SETTLING_S)

@@ -11,12 +11,12 @@ from burnfit import gpstime
 from burnfit.archive.index import Entry, station_days
 from burnfit.archive.loading import load_products, load_signals, read_all
 from burnfit.archive.records import Outcome
+from burnfit.coverage import joined
 from burnfit.detectors.files import run_detectors
 from burnfit.detectors.settings import MANEUVER, DetectorSettings
 from burnfit.errors import BurnfitError, Skipped
 from burnfit.estimation import thrusters
 from burnfit.estimation.apparent import apparent, passes_of_table
-from burnfit.estimation.coverage import joined
 from burnfit.gnss.ephemeris import Ephemeris
 from burnfit.gnss.products import Products
 from burnfit.gnss.tracking import Track, extract_tracks
@@ -40,34 +40,61 @@ class Screened:
     skipped: tuple[Skipped, ...]
 
 
-def screen_period(entries: Sequence[Entry], first: float, last: float, observed: Sequence[tuple[float, float]], settings: Settings) -> Screened:
+def screen_period(
+    entries: Sequence[Entry],
+    first: float,
+    last: float,
+    observed: Sequence[tuple[float, float]],
+    settings: Settings,
+) -> Screened:
     """Screen the products around a period, and keep the candidates whose windows begin in it."""
     products, skipped = load_products(entries)
     until = max((end for _, end in observed), default=-np.inf)
     candidates = tuple(c for c in screen(products, settings.screening, until) if first <= c.first < last)
     coverage, unwatched = [], []
     for day in np.arange(first, last, DAY):
-        seen = [(max(begin, day), min(end, day + DAY)) for begin, end in observed if begin < day + DAY and end > day]
-        coverage += [Span(stamp(begin), stamp(end), (name,)) for name, (begin, end) in _orbit_spans(products, day).items()]
-        if seen and (names := _without_precise(products, min(begin for begin, _ in seen), max(end for _, end in seen))):
+        seen = [
+            (max(begin, day), min(end, day + DAY))
+            for begin, end in observed
+            if begin < day + DAY and end > day
+        ]
+        coverage += [
+            Span(stamp(begin), stamp(end), (name,))
+            for name, (begin, end) in _orbit_spans(products, day).items()
+        ]
+        if seen and (
+            names := _without_precise(products, min(begin for begin, _ in seen), max(end for _, end in seen))
+        ):
             unwatched.append((int(day // DAY), names))
     return Screened(candidates, joined(coverage), tuple(unwatched), tuple(skipped))
 
 
-def watch_day(entries: Sequence[Entry], satellites: frozenset[str], settings: Settings) -> tuple[list[Candidate], list[Skipped]]:
+def watch_day(
+    entries: Sequence[Entry], satellites: frozenset[str], settings: Settings
+) -> tuple[list[Candidate], list[Skipped]]:
     """Candidates from the network detector's alarms on one day's observations."""
     stations = list(station_days(entries).values())
     chosen = [entry for files in stations[:: -(-len(stations) // _WATCHING_STATIONS)] for entry in files]
     others = [entry for entry in entries if entry.kind != "observation"]
     alarms, skipped, _ = run_detectors([*others, *chosen], ["network"], DetectorSettings(), settings, silent)
-    raised = [(a.satellite or "", gpstime.from_datetime(a.start)) for a in alarms if a.kind == MANEUVER and a.satellite in satellites]
+    raised = [
+        (a.satellite or "", gpstime.from_datetime(a.start))
+        for a in alarms
+        if a.kind == MANEUVER and a.satellite in satellites
+    ]
     if not raised:
         return [], skipped
-    return from_alarms(load_products(others)[0], raised, max(entry.last for entry in chosen), settings.screening), skipped
+    return from_alarms(
+        load_products(others)[0], raised, max(entry.last for entry in chosen), settings.screening
+    ), skipped
 
 
 def station_tracks(
-    files: Sequence[Entry], products: tuple[Entry, ...], wanted: Sequence[str], suspects: Sequence[str], settings: Settings
+    files: Sequence[Entry],
+    products: tuple[Entry, ...],
+    wanted: Sequence[str],
+    suspects: Sequence[str],
+    settings: Settings,
 ) -> tuple[dict[str, Track], list[Skipped]]:
     """One station's day, reduced to the tracks of the wanted satellites."""
     with _LOADING:
@@ -76,7 +103,9 @@ def station_tracks(
     try:
         if signals and not ephemeris.satellites:
             raise BurnfitError("no orbit covers its day; add SP3 or broadcast files for that day")
-        tracks = extract_tracks(signals, ephemeris, wanted, suspects, settings.observations) if signals else {}
+        tracks = (
+            extract_tracks(signals, ephemeris, wanted, suspects, settings.observations) if signals else {}
+        )
     except BurnfitError as error:
         return {}, [*problems, *skipped, Skipped(files[0].path, str(error))]
     return tracks, [*problems, *skipped]
@@ -89,7 +118,9 @@ def table_outcome(entry: Entry, settings: Settings) -> Outcome:
         return Outcome(Span(stamp(0), stamp(0)), skipped=tuple(skipped), inputs=(entry.path,))
     table = files[entry.kind][0]
     window = Span(stamp(table.times.min()), stamp(table.times.max()), (table.satellite or "?",))
-    found = apparent(passes_of_table(table, settings.passes), None, thrusters.acceleration(None), settings.passes)
+    found = apparent(
+        passes_of_table(table, settings.passes), None, thrusters.acceleration(None), settings.passes
+    )
     unresolved = [
         Unresolved(
             window.satellites[0],
@@ -116,15 +147,25 @@ def _orbit_spans(products: Products, day: float) -> dict[str, tuple[float, float
     spans = {}
     for satellite in products.satellites:
         series, records = products.precise.get(satellite), products.broadcast.get(satellite)
-        parts = [series.times[~series.predicted] if series else np.zeros(0), np.zeros(0) if records is None else records["toe"]]
+        parts = [
+            series.times[~series.predicted] if series else np.zeros(0),
+            np.zeros(0) if records is None else records["toe"],
+        ]
         times = np.concatenate(parts)
         if ((times >= day) & (times < day + DAY)).any():
-            spans[satellite] = max(times.min(), day), max(min(times.max(), day + DAY), max(times.min(), day) + 1)
+            spans[satellite] = (
+                max(times.min(), day),
+                max(min(times.max(), day + DAY), max(times.min(), day) + 1),
+            )
     return spans
 
 
 def _without_precise(products: Products, first: float, last: float) -> frozenset[str]:
     """The satellites of those systems that measured SP3 orbits do not cover over a span."""
     measured = {name: series.times[~series.predicted] for name, series in products.precise.items()}
-    covered = {name[0] for name, t in measured.items() if (np.abs(t - first) < HOUR).any() and (np.abs(t - last) < HOUR).any()}
+    covered = {
+        name[0]
+        for name, t in measured.items()
+        if (np.abs(t - first) < HOUR).any() and (np.abs(t - last) < HOUR).any()
+    }
     return frozenset(name for name in products.satellites if name[0] not in covered)

@@ -22,4 +22,6 @@ _UNKNOWN_M_S2 = 2e-3  # the middle of the table, by ratio
 def acceleration(block: str | Assignment | None) -> float:
     """One thruster's acceleration, m/s², for a block as the IGS metadata name it."""
     name = block.block if isinstance(block, Assignment) else block or ""
-    return next((value for prefix, value in _ACCELERATION_M_S2.items() if name.startswith(prefix)), _UNKNOWN_M_S2)
+    return next(
+        (value for prefix, value in _ACCELERATION_M_S2.items() if name.startswith(prefix)), _UNKNOWN_M_S2
+    )

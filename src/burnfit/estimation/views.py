@@ -26,7 +26,11 @@ class View:
 
     def steps(self) -> np.ndarray:
         """The phase residual's change since the epoch before; NaN across a slip."""
-        return np.where(np.diff(self.track.arc, prepend=np.nan) == 0, np.diff(self.residuals.phase, prepend=np.nan), np.nan)
+        return np.where(
+            np.diff(self.track.arc, prepend=np.nan) == 0,
+            np.diff(self.residuals.phase, prepend=np.nan),
+            np.nan,
+        )
 
     def levelled_phase(self) -> np.ndarray:
         """The phase residual with each arc moved onto the code; the code itself where there is no phase."""
@@ -47,11 +51,15 @@ def views(tracks: Sequence[Track], orbit: Orbit, pattern: Pattern, mask_deg: flo
     for track in tracks:
         residuals = compare(track, states[np.searchsorted(times, track.times)], pattern)
         if (high := residuals.sin_elevation >= np.sin(np.radians(mask_deg))).any():
-            found.append(View(track[high], Comparison(*(values[high] for values in vars(residuals).values()))))
+            found.append(
+                View(track[high], Comparison(*(values[high] for values in vars(residuals).values())))
+            )
     return found
 
 
-def without_clock_line(tracks: Sequence[Track], orbit: Orbit, pattern: Pattern, rate: float | None) -> list[Track]:
+def without_clock_line(
+    tracks: Sequence[Track], orbit: Orbit, pattern: Pattern, rate: float | None
+) -> list[Track]:
     """The tracks less the satellite clock's offset and drift, roughly, and with the phase near the code.
 
     The fit allows kilometres of offset. This only keeps its numbers small, and makes plots readable.
@@ -64,7 +72,9 @@ def without_clock_line(tracks: Sequence[Track], orbit: Orbit, pattern: Pattern, 
     elapsed = np.concatenate([view.track.times[rows] - origin for view, rows in early])
     code = np.concatenate([view.residuals.code[rows] for view, rows in early])
     if rate is None:
-        slopes = np.concatenate([(v.steps() / np.diff(v.track.times, prepend=np.nan))[rows] for v, rows in early])
+        slopes = np.concatenate(
+            [(v.steps() / np.diff(v.track.times, prepend=np.nan))[rows] for v, rows in early]
+        )
         rate = -float(np.nan_to_num(median(slopes)))
     offset = np.median(code + rate * elapsed)
     result = []
@@ -80,7 +90,10 @@ def clock_walk(seen: Sequence[View]) -> float:
     for view in seen:
         track, lag = view.track, _WALK_LAG
         if len(track) > 3 * lag:
-            phase, arc, times = (sliding_window_view(v, 3 * lag + 1)[:, ::lag] for v in (view.residuals.phase, track.arc, track.times))
+            phase, arc, times = (
+                sliding_window_view(v, 3 * lag + 1)[:, ::lag]
+                for v in (view.residuals.phase, track.arc, track.times)
+            )
             usable = (arc[:, 0] == arc[:, -1]) & (view.residuals.sin_elevation[: len(arc)] > 0.3)
             if usable.sum() > 20:
                 variance = spread(np.diff(phase[usable], 3)[:, 0]) ** 2 - 20 * track.white_sigma**2
@@ -111,6 +124,9 @@ def _smoothed(track: Track) -> Track:
             phase[run] += np.mean(code[run] - phase[run])
             total = np.concatenate([[0], np.cumsum(code[run] - phase[run])])
             centre = np.arange(len(total) - 1)
-            low, high = np.maximum(centre - _SMOOTHING_EPOCHS, 0), np.minimum(centre + _SMOOTHING_EPOCHS + 1, len(centre))
+            low, high = (
+                np.maximum(centre - _SMOOTHING_EPOCHS, 0),
+                np.minimum(centre + _SMOOTHING_EPOCHS + 1, len(centre)),
+            )
             code[run] = phase[run] + (total[high] - total[low]) / (high - low)
     return replace(track, code=code, phase=phase)

@@ -49,7 +49,9 @@ def maneuver_windows(notices: list[Notice]) -> list[Notice]:
 
 def _notice(block: str) -> Notice | None:
     def field(name: str, pattern: str = r"\d+") -> str:
-        match = re.search(r"(?<!REFERENCE )(?<!REF )" + name.replace(" ", r"\s+") + rf"\s*:\s*({pattern})", block)
+        match = re.search(
+            r"(?<!REFERENCE )(?<!REF )" + name.replace(" ", r"\s+") + rf"\s*:\s*({pattern})", block
+        )
         return match[1] if match else ""
 
     def time(which: str, near: float) -> float | None:
@@ -66,7 +68,9 @@ def _notice(block: str) -> Notice | None:
     months = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
     start = None
     if issued and issued[2] in months and field("PRN"):
-        start = time("START", gpstime.from_calendar(int(issued[3]), months.index(issued[2]) + 1, int(issued[1])))
+        start = time(
+            "START", gpstime.from_calendar(int(issued[3]), months.index(issued[2]) + 1, int(issued[1]))
+        )
     if start is None:
         if kind == "FCSTDV":
             raise ValueError("truncated or damaged: a delta-V notice needs NANU DTG, PRN and a start")

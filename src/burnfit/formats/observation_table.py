@@ -10,7 +10,9 @@ from burnfit import gpstime
 from burnfit.errors import FileError, Skipped, damaged_records
 
 _NUMBER = rb"\s+(-?\d+\.\d+)"
-ROW = re.compile(rb"\s*(\d{4})/(\d\d)/(\d\d)-\s*(\d\d):(\d\d):(\d\d(?:\.\d*)?)\s+(\S+)" + _NUMBER * 4 + rb"\s*$", re.M)
+ROW = re.compile(
+    rb"\s*(\d{4})/(\d\d)/(\d\d)-\s*(\d\d):(\d\d):(\d\d(?:\.\d*)?)\s+(\S+)" + _NUMBER * 4 + rb"\s*$", re.M
+)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ _SIGNATURES = {
     "sinex": rb"\A%=SNX",
     "antex": rb"\A.{50,}ANTEX VERSION",
     "nanu": rb"NANU\s+TYPE\s*:",
-    "qzss-history": rb"#\+SATELLITE/MANEUVER",
+    "qzss-history": rb"#\+SATELLITE/",
     "code-summary": rb"REPOSITIONED\s+AT",
     "opm": rb"CCSDS_OPM_VERS",
     "result": rb'\A\s*\{.*"SCHEMA"|\A\s*\{\s*"(SCHEMA|MANEUVERS|BURNFIT)',
@@ -33,7 +33,9 @@ def recognise(path: str, head: bytes) -> str:
     if "RINEX VERSION" in first:
         letter = first[20:22].strip()[:1]
         if letter not in _RINEX_KINDS:
-            raise FileError(path, f"a RINEX file of type '{first[20:40].strip()}', which burnfit does not use")
+            raise FileError(
+                path, f"a RINEX file of type '{first[20:40].strip()}', which burnfit does not use"
+            )
         return _RINEX_KINDS[letter]
     for kind, signature in _SIGNATURES.items():
         if re.search(signature, upper):

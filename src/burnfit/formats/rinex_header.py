@@ -87,13 +87,19 @@ def _with_line(header: ObservationHeader, label: str, body: str) -> ObservationH
     if label in ("TIME OF FIRST OBS", "TIME OF LAST OBS") and body.strip():
         system = body[48:51].upper().strip() or header.time_system
         time = gpstime.from_system(gpstime.from_fields(body[:43].split()), system)
-        return replace(header, first=time, time_system=system) if "FIRST" in label else replace(header, last=time)
+        return (
+            replace(header, first=time, time_system=system)
+            if "FIRST" in label
+            else replace(header, last=time)
+        )
     if label == "GLONASS SLOT / FRQ #":
         pairs = re.findall(r"(R[ \d]\d) +(-?\d+)", body.upper())
         return replace(header, channels=header.channels | {str(satellite_name(s)): int(k) for s, k in pairs})
     if label == "SYS / SCALE FACTOR":
         last = next(reversed(header.scales), None)
-        system, factor = (last[0], header.scales[last]) if last and body[0] == " " else (body[0], int(body[2:6]))
+        system, factor = (
+            (last[0], header.scales[last]) if last and body[0] == " " else (body[0], int(body[2:6]))
+        )
         names = body[10:].upper().split() or [""]
         return replace(header, scales=header.scales | {(system.upper(), name): factor for name in names})
     return header
@@ -110,6 +116,8 @@ def _station(path: str, marker: str) -> str:
     name = Path(path).name.upper()
     if re.fullmatch(r"\w{4}(\d\d[A-Z]{3})?", marker.upper()):
         return marker.upper()[:4]
-    if not marker or (re.match(r"\w{4}(\d{3}[0A-X]|\d\d[A-Z]{3}_)", name) and re.fullmatch(r"[\w .,()-]*", marker)):
+    if not marker or (
+        re.match(r"\w{4}(\d{3}[0A-X]|\d\d[A-Z]{3}_)", name) and re.fullmatch(r"[\w .,()-]*", marker)
+    ):
         return name[:4]
     return marker

@@ -70,20 +70,33 @@ def read_navigation(path: str, text: bytes) -> Navigation:
             faults.append((number, "the file is truncated inside this record" if cut else str(error)))
     problems = damaged_records(path, faults)
     if not (kepler or glonass or others):
-        raise FileError(path, problems[0].reason if problems else "a navigation header with no ephemeris after it")
+        raise FileError(
+            path, problems[0].reason if problems else "a navigation header with no ephemeris after it"
+        )
     return Navigation(version, np.array(kepler, KEPLER), np.array(glonass, GLONASS), tuple(others), problems)
 
 
 def kepler_record(satellite: str, toc: float, fields: dict[str, float]) -> np.ndarray:
     """One record from named fields, with `toc` in GPS seconds; those not named are zero."""
-    return np.array([_kepler(satellite, toc, [fields.get(name, 0.0) for name in (KEPLER.names or ())[3:]])], KEPLER)
+    return np.array(
+        [_kepler(satellite, toc, [fields.get(name, 0.0) for name in (KEPLER.names or ())[3:]])], KEPLER
+    )
+
+
+def glonass_record(satellite: str, time: float, fields: dict[str, float]) -> np.ndarray:
+    """Likewise, with lengths in km as the file has them."""
+    return np.array(
+        [_glonass(satellite, time, [fields[name] for name in (GLONASS.names or ())[3:]])], GLONASS
+    )
 
 
 def _records(body: list[str], old: bool) -> Iterator[tuple[int, str, list[str]]]:
     """Each record's first row, its message type, and its lines."""
     starts = [row for row, line in enumerate(body) if line[:2].strip() and (not old or line[20:21] in ".")]
     for start, end in zip(starts, [*starts[1:], len(body)], strict=False):
-        words = body[start - 1].split() if start and body[start - 1].startswith(">") else [">", "EPH", "", "LNAV"]
+        words = (
+            body[start - 1].split() if start and body[start - 1].startswith(">") else [">", "EPH", "", "LNAV"]
+        )
         if not body[start].startswith(">") and words[1:2] == ["EPH"]:
             yield start, "".join(words[3:4]), [line for line in body[start:end] if line.strip()]
 

@@ -89,7 +89,9 @@ def read_epochs(
         except ValueError:
             if line.strip() and not lost:
                 cut = row == len(lines) - 1 and lines.ends_mid_line
-                faults.append((row + lines.first_number, "the file is truncated here" if cut else "not an epoch line"))
+                faults.append(
+                    (row + lines.first_number, "the file is truncated here" if cut else "not an epoch line")
+                )
                 lost = True
             row += 1
             continue
@@ -104,7 +106,9 @@ def read_epochs(
             block = [lines[index].decode("latin-1") for index in range(row + 1, end)]
             runs.append(_Run(updated(path, run.header, block, row + 1 + lines.first_number)))
         elif not _ends_at(lines, row, end, total, old):
-            faults.append((row + lines.first_number, f"the epoch does not hold the {count} records it announces"))
+            faults.append(
+                (row + lines.first_number, f"the epoch does not hold the {count} records it announces")
+            )
             row, lost = row + 1, True
             continue
         elif flag != _SLIP_RECORDS:
@@ -116,7 +120,9 @@ def read_epochs(
         row, lost = end, False
     records = [part for run in runs if run.epochs for part in _records(lines, run, wanted, faults)]
     problems = damaged_records(path, faults)
-    return RinexObservations(runs[-1].header if growing else header, np.array(times), tuple(records), problems), row
+    return RinexObservations(
+        runs[-1].header if growing else header, np.array(times), tuple(records), problems
+    ), row
 
 
 def _epoch_line(line: bytes, old: bool) -> tuple[float, int, int]:
@@ -143,7 +149,9 @@ def _ends_at(lines: Lines, row: int, end: int, total: int, old: bool) -> bool:
         if end < total and lines[end].strip():
             return False
     following = lines[end] if end < total - lines.ends_mid_line else b""
-    return not following or following[18:19] == b"." or not following[:28].strip() and following[28:29].isdigit()
+    return (
+        not following or following[18:19] == b"." or not following[:28].strip() and following[28:29].isdigit()
+    )
 
 
 def _lines_a_record(header: ObservationHeader) -> int:
@@ -156,7 +164,9 @@ def _records(lines: Lines, run: _Run, wanted: Wanted | None, faults: list[tuple[
     within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     rows = np.repeat(first_rows, counts) + within * _lines_a_record(header)
     epoch, restarted = np.repeat(index, counts), np.repeat(flags == _POWER_FAILURE, counts)
-    spelt = np.frombuffer(b"".join(run.names), np.uint8).reshape(-1, 3).T if old else lines.columns(rows, 0, 3)
+    spelt = (
+        np.frombuffer(b"".join(run.names), np.uint8).reshape(-1, 3).T if old else lines.columns(rows, 0, 3)
+    )
     names, which = satellite_names(spelt, header.system if header.system in "GRE" else "G")
     systems = np.array([name[0] for name in names] + ["?"])[which]
     prns = np.array([int(name[1:]) for name in names] + [0])[which]
@@ -174,12 +184,16 @@ def _records(lines: Lines, run: _Run, wanted: Wanted | None, faults: list[tuple[
         values, lost_lock, damaged = _fields(lines, rows[chosen], slots, old)
         for row in rows[chosen][damaged]:
             cut = lines.ends_mid_line and row >= len(lines) - _lines_a_record(header)
-            faults.append((row + lines.first_number, "the file is truncated here" if cut else "unreadable value"))
+            faults.append(
+                (row + lines.first_number, "the file is truncated here" if cut else "unreadable value")
+            )
         types = tuple(listed[slot] for slot in slots)
         for series, name in zip(values, types, strict=True):
             if scale := header.scales.get((system, name), header.scales.get((system, ""))):
                 series /= scale
-        result.append(Records(system, types, epoch[chosen], prns[chosen], values, lost_lock | restarted[chosen]))
+        result.append(
+            Records(system, types, epoch[chosen], prns[chosen], values, lost_lock | restarted[chosen])
+        )
     return result
 
 

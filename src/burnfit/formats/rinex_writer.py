@@ -25,7 +25,9 @@ def format_observations(observations: RinexObservations, comment: str) -> str:
     for part in observations.records:
         for begin in range(0, len(part.types), 13):
             lead = "" if begin else f"{part.system}  {len(part.types):3d}"
-            lines.append(_labelled(f"{lead:6} {' '.join(part.types[begin : begin + 13])}", "SYS / # / OBS TYPES"))
+            lines.append(
+                _labelled(f"{lead:6} {' '.join(part.types[begin : begin + 13])}", "SYS / # / OBS TYPES")
+            )
     lines += [_labelled(part.system, "SYS / PHASE SHIFT") for part in observations.records]
     lines.append(_labelled(f"{np.median(np.diff(times)) if len(times) > 1 else 30:10.3f}", "INTERVAL"))
     for time, label in ((times[0], "TIME OF FIRST OBS"), (times[-1], "TIME OF LAST OBS")):
@@ -36,11 +38,20 @@ def format_observations(observations: RinexObservations, comment: str) -> str:
     epochs: list[list[str]] = [[] for _ in times]
     for part in observations.records:
         template = part.system + "%02d" + "%14.3f%s " * len(part.types)
-        columns = [c for v, lost in zip(part.values, part.lost_lock, strict=True) for c in (v.tolist(), np.where(lost, "1", " ").tolist())]
-        for epoch, row in zip(part.epoch.tolist(), zip(part.prn.tolist(), *columns, strict=True), strict=True):
+        columns = [
+            c
+            for v, lost in zip(part.values, part.lost_lock, strict=True)
+            for c in (v.tolist(), np.where(lost, "1", " ").tolist())
+        ]
+        for epoch, row in zip(
+            part.epoch.tolist(), zip(part.prn.tolist(), *columns, strict=True), strict=True
+        ):
             epochs[epoch].append((template % row).replace("nan", "   ").rstrip())
     for time, records in zip(times, epochs, strict=True):
-        lines += ["> {:4d} {:02d} {:02d} {:02d} {:02d}{:11.7f}  0{:3d}".format(*_fields(time), len(records)), *records]
+        lines += [
+            "> {:4d} {:02d} {:02d} {:02d} {:02d}{:11.7f}  0{:3d}".format(*_fields(time), len(records)),
+            *records,
+        ]
     return "\n".join([*lines, ""])
 
 
@@ -52,18 +63,27 @@ def format_navigation(records: np.ndarray, comment: str) -> str:
         behind, first_week = (gpstime.BEIDOU_BEHIND_S, _BEIDOU_FIRST_WEEK) if system == "C" else (0.0, 0)
         week = (record["toe"] - behind) // gpstime.WEEK - first_week
         unnamed = iter([_GALILEO_FNAV * (system == "E"), week, 0, 2.0, 0, record["issue"] * (system in "GJ")])
-        rows = [[next(unnamed) if name == "-" else record[name] for name in row.split()] for row in KEPLER_LAYOUT.split("\n")]
+        rows = [
+            [next(unnamed) if name == "-" else record[name] for name in row.split()]
+            for row in KEPLER_LAYOUT.split("\n")
+        ]
         rows.append([record["toe_of_week"] - (gpstime.HOUR if system in "GJ" else 0), 4.0 * (system == "G")])
         *whole, second = _fields(record["toc"] - behind)
-        leads = [record["satellite"] + " {:4d} {:02d} {:02d} {:02d} {:02d} {:02d}".format(*whole, round(second))] + ["    "] * 7
-        lines += [lead + "".join(f"{value:19.12E}" for value in row) for lead, row in zip(leads, rows, strict=True)]
+        leads = [
+            record["satellite"] + " {:4d} {:02d} {:02d} {:02d} {:02d} {:02d}".format(*whole, round(second))
+        ] + ["    "] * 7
+        lines += [
+            lead + "".join(f"{value:19.12E}" for value in row) for lead, row in zip(leads, rows, strict=True)
+        ]
     return "\n".join([*lines, ""])
 
 
 def _opening(kind: str, comment: str) -> list[str]:
     return [
         _labelled(f"{3.04:9.2f}{'':11}{kind:20}M", "RINEX VERSION / TYPE"),
-        _labelled(f"{'burnfit':40}20000101 000000 UTC", "PGM / RUN BY / DATE"),  # a fixed date keeps files repeatable
+        _labelled(
+            f"{'burnfit':40}20000101 000000 UTC", "PGM / RUN BY / DATE"
+        ),  # a fixed date keeps files repeatable
         _labelled(comment, "COMMENT"),
     ]
 

@@ -61,7 +61,9 @@ def read_sinex(path: str, text: bytes) -> Sinex:
     block_of = dict(rows("SATELLITE/IDENTIFIER", lambda words: (words[0], words[3])))
     assignments = rows(
         "SATELLITE/PRN",
-        lambda words: Assignment(words[3], words[0], block_of.get(words[0], ""), _time(words[1]), _time(words[2])),
+        lambda words: Assignment(
+            words[3], words[0], block_of.get(words[0], ""), _time(words[1]), _time(words[2])
+        ),
     )
     solutions: dict[tuple[str, str], dict[str, tuple[float, float]]] = defaultdict(dict)
     estimates = rows("SOLUTION/ESTIMATE", lambda w: ((w[2], w[4]), w[1], _time(w[5]), float(w[8])))
@@ -79,7 +81,9 @@ def read_sinex(path: str, text: bytes) -> Sinex:
         for (station, _), values in solutions.items()
         if {"STAX", "STAY", "STAZ"} <= values.keys()
     ]
-    return Sinex(lines[0][6:10].strip(), tuple(assignments), tuple(coordinates), damaged_records(path, faults))
+    return Sinex(
+        lines[0][6:10].strip(), tuple(assignments), tuple(coordinates), damaged_records(path, faults)
+    )
 
 
 def _blocks(path: str, lines: list[str]) -> dict[str, list[int]]:

@@ -53,7 +53,9 @@ def read_sp3(path: str, text: bytes) -> Sp3:
 
     block = np.searchsorted(epoch_rows, rows) - 1
     repeated = _after_lost_epoch_line(block, np.where(bad, -1, column))
-    faults += [(row + 1, "a satellite twice in one epoch; an epoch line is missing") for row in rows[repeated]]
+    faults += [
+        (row + 1, "a satellite twice in one epoch; an epoch line is missing") for row in rows[repeated]
+    ]
     keep = ~bad & ~repeated & np.isfinite(epochs[block]) & xyz.any(axis=1)
     if not keep.any():
         raise FileError(path, "an SP3 file with no position in it", len(lines))

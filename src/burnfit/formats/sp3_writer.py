@@ -46,12 +46,16 @@ def merge_into(path: str, original: bytes, satellite: str, records: Records) -> 
     lines = [line.decode("latin-1") for line in original.splitlines(keepends=True)]
     ending = lines[0][len(lines[0].rstrip("\r\n")) :]
     rows = np.array([row for row, line in enumerate(lines) if line.startswith("*")], int)
-    times = epoch_times(Lines("\n".join(line.rstrip("\r\n") for line in lines).upper().encode("latin-1", "replace")), rows, [])
+    times = epoch_times(
+        Lines("\n".join(line.rstrip("\r\n") for line in lines).upper().encode("latin-1", "replace")), rows, []
+    )
     orbit, velocities = records(times)
     if not len(orbit.times):
         raise FileError(path, "has no epoch within the orbit that was determined")
     with_velocity = lines[0][2:3].upper() == "V"
-    end = next((row for row in range(rows[-1], len(lines)) if lines[row].upper().startswith("EOF")), len(lines))
+    end = next(
+        (row for row in range(rows[-1], len(lines)) if lines[row].upper().startswith("EOF")), len(lines)
+    )
     header, order = _with_satellite(path, lines[: rows[0]], satellite, ending)
 
     merged = header
@@ -69,7 +73,9 @@ def merge_into(path: str, original: bytes, satellite: str, records: Records) -> 
         later = set(order[order.index(satellite) :])
         place = next((index for index, owner in enumerate(owners) if owner in later), len(block))
         merged += block[:place] + [line + ending for line in own]
-        merged += [line for line, owner in zip(block[place:], owners[place:], strict=True) if owner != satellite]
+        merged += [
+            line for line, owner in zip(block[place:], owners[place:], strict=True) if owner != satellite
+        ]
     return "".join(merged + lines[end:]).encode("latin-1")
 
 
@@ -85,7 +91,12 @@ def _with_satellite(path: str, header: list[str], satellite: str, ending: str) -
     listed = [row for row, line in enumerate(header) if line.startswith("+")]
 
     def cells(prefix: str) -> list[str]:
-        return [cell for row in listed if header[row][:2] == prefix for cell in re.findall("...", header[row][9:60])]
+        return [
+            cell
+            for row in listed
+            if header[row][:2] == prefix
+            for cell in re.findall("...", header[row][9:60])
+        ]
 
     spelt = [cell for cell in cells("+ ") if satellite_name(cell)]
     order = [str(satellite_name(cell)) for cell in spelt]
@@ -94,24 +105,40 @@ def _with_satellite(path: str, header: list[str], satellite: str, ending: str) -
     if not listed or (len(order) == 5 * _PER_LINE and header[0][1].lower() != "d"):
         raise FileError(path, "its header has no room for another satellite")
     new = _satellite_lines([*spelt, satellite], [*cells("++")[: len(order)], "  0"], len(listed) // 2)
-    return header[: listed[0]] + [line + ending for line in new] + header[listed[-1] + 1 :], [*order, satellite]
+    return header[: listed[0]] + [line + ending for line in new] + header[listed[-1] + 1 :], [
+        *order,
+        satellite,
+    ]
 
 
 def _satellite_lines(names: list[str], accuracies: list[str], at_least: int = 5) -> list[str]:
     count = max(at_least, -(-len(names) // _PER_LINE))
 
     def rows(cells: list[str]) -> list[str]:
-        return ["".join(cells[at * _PER_LINE : (at + 1) * _PER_LINE]).ljust(3 * _PER_LINE, "\0").replace("\0\0\0", "  0") for at in range(count)]
+        return [
+            "".join(cells[at * _PER_LINE : (at + 1) * _PER_LINE])
+            .ljust(3 * _PER_LINE, "\0")
+            .replace("\0\0\0", "  0")
+            for at in range(count)
+        ]
 
     leads = [f"+  {len(names):3d}   ", *["+        "] * (count - 1)]
-    return [lead + row for lead, row in zip(leads, rows(names), strict=True)] + ["++       " + row for row in rows(accuracies)]
+    return [lead + row for lead, row in zip(leads, rows(names), strict=True)] + [
+        "++       " + row for row in rows(accuracies)
+    ]
 
 
 def _record(orbits: Sp3, epoch: int, column: int) -> str:
     x, y, z = orbits.positions[epoch, column].tolist()
     clock = float(orbits.clocks[epoch, column])
-    numbers = [0, 0, 0, _NO_CLOCK] if x != x else [x / 1e3, y / 1e3, z / 1e3, clock * 1e6 if clock == clock else _NO_CLOCK]
-    flags = ("M" if orbits.maneuver[epoch, column] else " ") + ("P" if orbits.predicted[epoch, column] else " ")
+    numbers = (
+        [0, 0, 0, _NO_CLOCK]
+        if x != x
+        else [x / 1e3, y / 1e3, z / 1e3, clock * 1e6 if clock == clock else _NO_CLOCK]
+    )
+    flags = ("M" if orbits.maneuver[epoch, column] else " ") + (
+        "P" if orbits.predicted[epoch, column] else " "
+    )
     return f"P{orbits.satellites[column]}{_numbers(numbers)}{flags:>20}".rstrip()
 
 

@@ -24,13 +24,13 @@ _DAMAGE = (OSError, ValueError, RuntimeError, NotImplementedError, zlib.error, z
 
 def read_text(path: str) -> bytes:
     """The whole file, unpacked, as single-byte text with plain line ends."""
-    text = clean(unpack(path))
+    text = _from_first_line(clean(unpack(path)))
     return _expand_hatanaka(path, text) if is_hatanaka(text) else text
 
 
 def read_head(path: str) -> bytes:
     """The beginning of the file, likewise, but with Hatanaka compression left in place."""
-    return clean(unpack(path, _HEAD_BYTES))
+    return _from_first_line(clean(unpack(path, _HEAD_BYTES)))
 
 
 def read_unicode(path: str) -> str:
@@ -41,6 +41,12 @@ def read_unicode(path: str) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252", "replace")
     return re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a")
+
+
+def is_wrapped(path: str) -> bool:
+    """Whether the file is compressed."""
+    with open(path, "rb") as file:
+        return _wrapper(file.read(4)) is not None
 
 
 def is_hatanaka(text: bytes) -> bool:
@@ -71,8 +77,6 @@ def clean(data: bytes) -> bytes:
             pass  # already a single-byte code page
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if leading := re.match(rb"(?:[ \t]*\n)+", data):
-        data = data[leading.end() :]
     return data[:-1] if data.endswith(b"\x1a") else data
 
 
@@ -89,10 +93,18 @@ def is_rtcm(data: bytes) -> bool:
     return False
 
 
+def _from_first_line(text: bytes) -> bytes:
+    leading = re.match(rb"(?:[ \t]*\n)+", text[:4096])
+    return text[leading.end() :] if leading else text
+
+
 def _without_utf16(data: bytes) -> bytes:
     if data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
         return data.decode("utf-16", "replace").encode()
-    for zeros, letters, encoding in ((data[1:40:2], data[:40:2], "utf-16-le"), (data[:40:2], data[1:40:2], "utf-16-be")):
+    for zeros, letters, encoding in (
+        (data[1:40:2], data[:40:2], "utf-16-le"),
+        (data[:40:2], data[1:40:2], "utf-16-be"),
+    ):
         if zeros == bytes(20) and all(letters):
             return data.decode(encoding, "replace").encode()
     return data
@@ -154,7 +166,9 @@ def _within(path: str, data: bytes, limit: int) -> bytes:
 
 
 def _too_large(path: str, limit: int) -> FileError:
-    return FileError(path, f"unpacks to more than {limit / 2**20:.0f} MiB, which no GNSS file of its size does")
+    return FileError(
+        path, f"unpacks to more than {limit / 2**20:.0f} MiB, which no GNSS file of its size does"
+    )
 
 
 def _expand_hatanaka(path: str, text: bytes) -> bytes:

@@ -17,7 +17,9 @@ _GLONASS_STEPS = 12
 
 def is_healthy(records: np.ndarray) -> np.ndarray:
     """By each record's own flag. QZSS's lowest bit is about a signal that is not used here."""
-    return np.where(np.char.startswith(records["satellite"], "J"), records["health"] < 2, records["health"] == 0)
+    return np.where(
+        np.char.startswith(records["satellite"], "J"), records["health"] < 2, records["health"] == 0
+    )
 
 
 def states(satellite: str, records: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -26,7 +28,9 @@ def states(satellite: str, records: np.ndarray, times: np.ndarray) -> np.ndarray
     if satellite[0] == "R":
         position, velocity = np.hsplit(_glonass(records, elapsed), 2)
     else:
-        early, position, late = (kepler_positions(satellite, records, elapsed + step) for step in (-0.5, 0, 0.5))
+        early, position, late = (
+            kepler_positions(satellite, records, elapsed + step) for step in (-0.5, 0, 0.5)
+        )
         velocity = late - early
     return np.hstack([position, velocity + cross(EARTH_SPIN, position)])
 
@@ -46,7 +50,11 @@ def semi_major_axes(satellite: str, records: np.ndarray) -> np.ndarray:
         return records["sqrt_a"] ** 2
     state = states(satellite, records, records["toe"])
     radius = norm(state[:, :3])
-    potential = GM_EARTH / radius * (1 - J2 * (_GLONASS_RADIUS_M / radius) ** 2 * (1.5 * (state[:, 2] / radius) ** 2 - 0.5))
+    potential = (
+        GM_EARTH
+        / radius
+        * (1 - J2 * (_GLONASS_RADIUS_M / radius) ** 2 * (1.5 * (state[:, 2] / radius) ** 2 - 0.5))
+    )
     return GM_EARTH / (2 * potential - dot(state[:, 3:], state[:, 3:]))
 
 
@@ -93,7 +101,9 @@ def rotating_acceleration(position: np.ndarray, velocity: np.ndarray) -> np.ndar
 def gravity(position: np.ndarray) -> np.ndarray:
     """The central term and J2, in any frame whose z axis is the Earth's."""
     radius = norm(position)[:, None]
-    flattening = 1.5 * J2 * (_GLONASS_RADIUS_M / radius) ** 2 * ([1, 1, 3] - 5 * (position[:, 2:] / radius) ** 2)
+    flattening = (
+        1.5 * J2 * (_GLONASS_RADIUS_M / radius) ** 2 * ([1, 1, 3] - 5 * (position[:, 2:] / radius) ** 2)
+    )
     return -GM_EARTH / radius**3 * position * (1 + flattening)
 
 

@@ -34,7 +34,11 @@ class Calibration:
 
 
 def calibrate(
-    times: np.ndarray, residuals: Residuals, reference: np.ndarray, position_sigma: float, settings: ObservationSettings
+    times: np.ndarray,
+    residuals: Residuals,
+    reference: np.ndarray,
+    position_sigma: float,
+    settings: ObservationSettings,
 ) -> Calibration:
     """Calibrate from the satellites in the `reference` columns."""
     code_clock = median(residuals.code[:, reference])
@@ -47,15 +51,23 @@ def calibrate(
     every = 30 if times[-1] - times[0] > 6 * HOUR else 10
     nodes = np.flatnonzero(np.round(times / SAMPLING_S) % every == 0)
     arcs = np.cumsum(~linked, axis=0)[nodes] * phase.shape[1] + np.arange(phase.shape[1])
-    sigma = np.hypot(_PHASE_SIGMA_M * low_elevation(sine[nodes]), _ORBIT_SHARE * residuals.sigma[nodes][:, reference])
+    sigma = np.hypot(
+        _PHASE_SIGMA_M * low_elevation(sine[nodes]), _ORBIT_SHARE * residuals.sigma[nodes][:, reference]
+    )
     hours = np.arange(times[0] // HOUR, times[-1] // HOUR + 2)
     hats = np.maximum(0, 1 - np.abs(times[:, None] / HOUR - hours))
     partials = residuals.delay_partials[index[nodes]]
-    design = np.dstack([-residuals.line_of_sight[index[nodes]], partials[..., 1:], partials[..., :1] * hats[nodes, None]])
-    solution, node_clock, slow_sigma = _solve(design, phase[nodes], sigma, arcs, _priors(len(hours), position_sigma, settings))
+    design = np.dstack(
+        [-residuals.line_of_sight[index[nodes]], partials[..., 1:], partials[..., :1] * hats[nodes, None]]
+    )
+    solution, node_clock, slow_sigma = _solve(
+        design, phase[nodes], sigma, arcs, _priors(len(hours), position_sigma, settings)
+    )
 
     delays = np.column_stack([hats @ solution[5:], np.tile(solution[3:5], (len(times), 1))])
-    correction = (residuals.delay_partials[:, 1:] @ solution[3:5] - residuals.line_of_sight @ solution[:3])[index]
+    correction = (residuals.delay_partials[:, 1:] @ solution[3:5] - residuals.line_of_sight @ solution[:3])[
+        index
+    ]
     correction += residuals.delay_partials[:, 0][index] * delays[:, :1]
     steps = np.where(linked, steps - np.diff(correction, axis=0, prepend=np.nan), np.nan)
     increments, white_sigma = _clock_increments(steps, low_elevation(sine))
@@ -66,7 +78,9 @@ def calibrate(
     for run in runs(np.isnan(increments)):
         if (tied := np.isfinite(tie[run])).any():
             clock[run] += np.interp(times[run], times[run][tied], tie[run][tied])
-    return Calibration(solution[:3], delays, clock + code_clock, np.isfinite(increments), white_sigma, slow_sigma)
+    return Calibration(
+        solution[:3], delays, clock + code_clock, np.isfinite(increments), white_sigma, slow_sigma
+    )
 
 
 def low_elevation(sin_elevation: np.ndarray) -> np.ndarray:
@@ -76,7 +90,11 @@ def low_elevation(sin_elevation: np.ndarray) -> np.ndarray:
 
 def _priors(hours: int, position_sigma: float, settings: ObservationSettings) -> np.ndarray:
     """The a-priori normal matrix for position, gradients and a zenith delay that walks at random."""
-    sigmas = [position_sigma] * 3 + [settings.gradient_sigma_m] * 2 + [settings.zenith_sigma_m * np.sqrt(hours)] * hours
+    sigmas = (
+        [position_sigma] * 3
+        + [settings.gradient_sigma_m] * 2
+        + [settings.zenith_sigma_m * np.sqrt(hours)] * hours
+    )
     normal = np.diag(np.array(sigmas) ** -2.0)
     walk = np.diff(np.eye(hours), axis=0) / settings.zenith_walk_m
     normal[5:, 5:] += walk.T @ walk

@@ -36,9 +36,13 @@ class Course:
     @classmethod
     def empty(cls, count: int) -> Self:
         """With nothing known yet."""
-        return cls(np.full((count, 6), np.nan), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count))
+        return cls(
+            np.full((count, 6), np.nan), np.full(count, np.nan), np.full(count, np.nan), np.zeros(count)
+        )
 
-    def fill(self, rows: np.ndarray, states: np.ndarray, clock: np.ndarray, sigma: object, issue: object) -> None:
+    def fill(
+        self, rows: np.ndarray, states: np.ndarray, clock: np.ndarray, sigma: object, issue: object
+    ) -> None:
         """Set the given rows."""
         self.states[rows], self.clock[rows], self.sigma[rows], self.issue[rows] = states, clock, sigma, issue
 
@@ -60,7 +64,9 @@ class Table:
         for rows, antenna in ((known & (course.issue > 0), pattern), (known & (course.issue < 0), Pattern())):
             if rows.any():
                 sent = transmitters(self.times[rows], course.states[rows], course.clock[rows], antenna)
-                self.vectors[rows, column] = np.column_stack([sent.position, sent.velocity, sent.x_axis, sent.clock])
+                self.vectors[rows, column] = np.column_stack(
+                    [sent.position, sent.velocity, sent.x_axis, sent.clock]
+                )
         self.sigma[known, column], self.issue[known, column] = course.sigma[known], course.issue[known]
 
     def transmitters(self, row: np.ndarray, column: np.ndarray, times: np.ndarray) -> Transmitters:
@@ -122,7 +128,9 @@ class Ephemeris:
                 continue
             key, elapsed = (satellite, run.start), times[rows] - piece.times[0]
             if key not in self._splines:
-                self._splines[key] = make_interp_spline(piece.times - piece.times[0], piece.positions, _SPLINE_DEGREE)
+                self._splines[key] = make_interp_spline(
+                    piece.times - piece.times[0], piece.positions, _SPLINE_DEGREE
+                )
             position, velocity = self._splines[key](elapsed), self._splines[key](elapsed, 1)
             record = np.searchsorted(piece.times, times[rows])
             course.fill(

@@ -79,11 +79,15 @@ def merge_precise(files: Sequence[Sp3]) -> dict[str, Series]:
         constant = np.ones(len(file.times))
         for column, satellite in enumerate(file.satellites):
             flags = file.maneuver[:, column], file.predicted[:, column]
-            series = Series(file.times, file.positions[:, column], *flags, step * constant, file.times[0] * constant)
+            series = Series(
+                file.times, file.positions[:, column], *flags, step * constant, file.times[0] * constant
+            )
             present = np.isfinite(series.positions[:, 0])
             for kept in (present & ~series.predicted, present & series.predicted):
                 if satellite[0] in SYSTEMS and kept.any():
-                    parts[satellite].append((file.agency + ("~" if file.predicted.any() else ""), series[kept]))
+                    parts[satellite].append(
+                        (file.agency + ("~" if file.predicted.any() else ""), series[kept])
+                    )
     return {satellite: _merged(found) for satellite, found in sorted(parts.items())}
 
 
@@ -96,7 +100,9 @@ def merge_broadcast(files: Iterable[Navigation]) -> dict[str, np.ndarray]:
         for satellite in np.unique(records["satellite"]):
             own = records[records["satellite"] == satellite]
             # Galileo sends one orbit in two messages; the mean anomaly or x tells a record from its twin.
-            keys = np.column_stack([own["toe"], own["x" if satellite[0] == "R" else "m0"], own["health"], own["af0"]])
+            keys = np.column_stack(
+                [own["toe"], own["x" if satellite[0] == "R" else "m0"], own["health"], own["af0"]]
+            )
             order = np.lexsort(keys.T[::-1])
             fresh = np.concatenate([[True], (np.abs(np.diff(keys[order, :3], axis=0)) > 1e-8).any(axis=1)])
             merged[str(satellite)] = own[order[fresh]]
@@ -105,10 +111,16 @@ def merge_broadcast(files: Iterable[Navigation]) -> dict[str, np.ndarray]:
 
 def merge_clocks(clock_files: Iterable[Clocks], orbit_files: Sequence[Sp3]) -> dict[str, np.ndarray]:
     """Clock files first. Centres keep different time scales, so one file serves all satellites of a system."""
-    sources = sorted((file.series for file in clock_files), key=lambda series: -sum(map(len, series.values())))
-    for file in sorted(orbit_files, key=lambda f: (f.predicted.any(), -len(f.satellites), f.agency, -f.times[0])):
+    sources = sorted(
+        (file.series for file in clock_files), key=lambda series: -sum(map(len, series.values()))
+    )
+    for file in sorted(
+        orbit_files, key=lambda f: (f.predicted.any(), -len(f.satellites), f.agency, -f.times[0])
+    ):
         rows = (np.column_stack([file.times, clock])[np.isfinite(clock)] for clock in file.clocks.T)
-        sources.append({name: series for name, series in zip(file.satellites, rows, strict=True) if len(series)})
+        sources.append(
+            {name: series for name, series in zip(file.satellites, rows, strict=True) if len(series)}
+        )
     merged: dict[str, list[np.ndarray]] = defaultdict(list)
     served: dict[str, list[tuple[float, float]]] = defaultdict(list)
     for source in sources:
@@ -119,9 +131,13 @@ def merge_clocks(clock_files: Iterable[Clocks], orbit_files: Sequence[Sp3]) -> d
                 taken = [(times >= first) & (times <= last) for first, last in served[system]]
                 merged[name].append(series[~np.any([np.zeros(len(times), bool), *taken], axis=0)])
             if own:
-                served[system].append((min(s[0, 0] for s in own.values()), max(s[-1, 0] for s in own.values())))
+                served[system].append(
+                    (min(s[0, 0] for s in own.values()), max(s[-1, 0] for s in own.values()))
+                )
     joined = {name: np.concatenate(parts) for name, parts in merged.items()}
-    return {name: rows[np.unique(rows[:, 0], return_index=True)[1]] for name, rows in joined.items() if len(rows)}
+    return {
+        name: rows[np.unique(rows[:, 0], return_index=True)[1]] for name, rows in joined.items() if len(rows)
+    }
 
 
 def _merged(parts: list[tuple[str, Series]]) -> Series:
@@ -141,6 +157,8 @@ def _merged(parts: list[tuple[str, Series]]) -> Series:
         free = np.ones(len(part), bool)
         for index in (after, np.maximum(after - 1, 0)):
             free &= np.abs(merged.times[index] - part.times) > 0.99 * merged.step[index]
-        joined = Series(*(np.concatenate([getattr(merged, f.name), getattr(part, f.name)[free]]) for f in fields(part)))
+        joined = Series(
+            *(np.concatenate([getattr(merged, f.name), getattr(part, f.name)[free]]) for f in fields(part))
+        )
         merged = joined[np.argsort(joined.times)]
     return merged

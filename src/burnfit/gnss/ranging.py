@@ -38,19 +38,25 @@ class Ranges:
     delay_partials: np.ndarray  # for the wet zenith delay and the north and east gradients
 
 
-def transmitters(times: np.ndarray, states: np.ndarray, clock_s: np.ndarray, pattern: Pattern) -> Transmitters:
+def transmitters(
+    times: np.ndarray, states: np.ndarray, clock_s: np.ndarray, pattern: Pattern
+) -> Transmitters:
     """One satellite's antenna, from its centre of mass, under nominal attitude.
 
     That is yaw steering, except that geostationary satellites fly orbit-normal.
     """
     position, velocity = states[:, :3], states[:, 3:]
     z, normal = -unit(position), unit(cross(position, velocity))
-    geostationary = (norm(position) > GEOSYNCHRONOUS_ABOVE_M) & (normal[:, 2] > _GEOSTATIONARY_COS_INCLINATION)
+    geostationary = (norm(position) > GEOSYNCHRONOUS_ABOVE_M) & (
+        normal[:, 2] > _GEOSTATIONARY_COS_INCLINATION
+    )
     y = np.where(geostationary[:, None], -normal, unit(cross(z, sky.sun(times) - position)))
     x = cross(y, z)
     offset = pattern.offset[0] * x + pattern.offset[1] * y + pattern.offset[2] * z
     clock = LIGHT_M_S * clock_s - 2 * dot(position, velocity) / LIGHT_M_S
-    return Transmitters(position + offset, velocity, x, clock, np.zeros(len(times), int), pattern.variation[None])
+    return Transmitters(
+        position + offset, velocity, x, clock, np.zeros(len(times), int), pattern.variation[None]
+    )
 
 
 def model_ranges(site: Site, times: np.ndarray, epoch: np.ndarray, satellites: Transmitters) -> Ranges:

@@ -48,7 +48,9 @@ def station_residuals(
     code = signals.values[CODE]
     phase, linked = continuous_phase(signals, settings)
     known = np.isin(signals.satellites, ephemeris.satellites)
-    columns = np.searchsorted(ephemeris.satellites, signals.satellites).clip(max=len(ephemeris.satellites) - 1)
+    columns = np.searchsorted(ephemeris.satellites, signals.satellites).clip(
+        max=len(ephemeris.satellites) - 1
+    )
     grid = np.ix_(rows, columns)
     epoch, column = np.nonzero(np.isfinite(code) & known & np.isfinite(table.vectors[:, :, 9][grid]))
     sent = table.transmitters(rows[epoch], columns[column], signals.times[epoch])
@@ -88,13 +90,18 @@ def stated_site(header: ObservationHeader, products: Products, time: float) -> t
     if solution := min(solutions, key=lambda c: abs(c.epoch - time), default=None):
         position = np.array(solution.position) + np.array(solution.velocity or 0.0) * (time - solution.epoch)
         if not marker.any() or norm(position - marker) < _SAME_MONUMENT_M:
-            marker, surveyed = position, bool(solution.velocity) or abs(time - solution.epoch) < 4 * 365 * gpstime.DAY
+            marker, surveyed = (
+                position,
+                bool(solution.velocity) or abs(time - solution.epoch) < 4 * 365 * gpstime.DAY,
+            )
     site = Site(header.station, marker, receiver_pattern(products.antennas, header.antenna))
     offset = np.array(header.eccentricity)[::-1] + site.pattern.offset
     return replace(site, position=marker + offset @ site.axes), surveyed
 
 
-def position_rows(residuals: Residuals, satellites: Sequence[str], epochs: slice, limit_m: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
+def position_rows(
+    residuals: Residuals, satellites: Sequence[str], epochs: slice, limit_m: float = np.inf
+) -> tuple[np.ndarray, np.ndarray]:
     """The code's equations for a correction to the position, free of each system's clock and of outliers."""
     systems = np.array([name[0] for name in satellites])
     rows = [np.zeros((0, 4))]
@@ -103,7 +110,11 @@ def position_rows(residuals: Residuals, satellites: Sequence[str], epochs: slice
         code = code - median(code)[:, None]
         used = np.abs(code) <= min(np.fmax(6 * spread(code.ravel()), 5.0), limit_m)
         design = np.where(used[..., None], np.dstack([-residuals.line_of_sight[index], code]), 0)
-        rows.append((design - design.sum(axis=1, keepdims=True) / np.maximum(used.sum(axis=1), 1)[:, None, None])[used])
+        rows.append(
+            (design - design.sum(axis=1, keepdims=True) / np.maximum(used.sum(axis=1), 1)[:, None, None])[
+                used
+            ]
+        )
     stacked = np.vstack(rows)
     return stacked[:, :3], stacked[:, 3]
 

@@ -36,7 +36,9 @@ class Signals:
     lost_lock: np.ndarray  # since the epoch before
 
     def __getitem__(self, epochs: slice | np.ndarray) -> Self:
-        return replace(self, times=self.times[epochs], values=self.values[:, epochs], lost_lock=self.lost_lock[epochs])
+        return replace(
+            self, times=self.times[epochs], values=self.values[:, epochs], lost_lock=self.lost_lock[epochs]
+        )
 
 
 def is_used(system: str, name: str) -> bool:
@@ -60,7 +62,9 @@ def combine(raw: RinexObservations, channels: Mapping[str, int], *, infer_channe
             known |= _inferred_channels(part, raw.header, missing)
             channel = np.array([known.get(name, np.nan) for name in names])[which]
         column = np.searchsorted(satellites, names)[which]
-        values[:, part.epoch, column], lost_lock[part.epoch, column] = _combinations(part, raw.header, channel)
+        values[:, part.epoch, column], lost_lock[part.epoch, column] = _combinations(
+            part, raw.header, channel
+        )
     return thinned(Signals(raw.header, raw.times, tuple(satellites), values, lost_lock))
 
 
@@ -74,7 +78,10 @@ def join(parts: Sequence[Signals]) -> Signals:
     lost_lock = np.zeros(values.shape[1:], bool)
     begin = 0
     for part in parts:
-        rows, columns = slice(begin, begin + len(part.times)), [satellites.index(name) for name in part.satellites]
+        rows, columns = (
+            slice(begin, begin + len(part.times)),
+            [satellites.index(name) for name in part.satellites],
+        )
         values[:, rows, columns], lost_lock[rows, columns] = part.values, part.lost_lock
         begin = rows.stop
     return thinned(Signals(parts[0].header, times, tuple(satellites), values, lost_lock))
@@ -137,7 +144,11 @@ def _best(
     lost_lock = np.zeros(len(part.prn), bool)
     for rank, index in _columns(part, header, kinds, band):
         empty = np.isnan(value)
-        for target, source in ((value, part.values[index]), (chosen, rank), (lost_lock, part.lost_lock[index])):
+        for target, source in (
+            (value, part.values[index]),
+            (chosen, rank),
+            (lost_lock, part.lost_lock[index]),
+        ):
             np.copyto(target, source, where=empty)
     return value, chosen, lost_lock
 

@@ -44,7 +44,9 @@ class Site:
         """The solid Earth tide, m: IERS Conventions 2010, Eq. 7.5, and the K1 correction."""
         up = self.axes[2]
         latitude, longitude, _ = self.geodetic
-        k1 = _K1_RADIAL_M * np.sin(latitude) * np.cos(latitude) * np.sin(sky.sidereal_angle(times) + longitude)
+        k1 = (
+            _K1_RADIAL_M * np.sin(latitude) * np.cos(latitude) * np.sin(sky.sidereal_angle(times) + longitude)
+        )
         displacement = k1[:, None] * up
         for body, mass in zip((sky.sun(times), sky.moon(times)), sky.MASS_RATIOS, strict=True):
             distance = norm(body)[:, None]
@@ -75,4 +77,6 @@ def spread_out(positions: np.ndarray) -> list[int]:
 
 
 def _direction(latitude: float, longitude: float) -> np.ndarray:
-    return np.array([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
+    return np.array(
+        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    )

@@ -60,7 +60,9 @@ def attraction(positions: np.ndarray, sun: np.ndarray, moon: np.ndarray) -> np.n
     total = np.zeros_like(positions)
     for ratio, body in zip(MASS_RATIOS, (sun, moon), strict=True):
         offset = body - positions
-        total += ratio * GM_EARTH * (offset / norm(offset)[..., None] ** 3 - body / norm(body)[..., None] ** 3)
+        total += (
+            ratio * GM_EARTH * (offset / norm(offset)[..., None] ** 3 - body / norm(body)[..., None] ** 3)
+        )
     return total
 
 

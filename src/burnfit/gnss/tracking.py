@@ -24,8 +24,6 @@ _SURVEYED_SIGMA_M = 0.15  # leaves room for an antenna without calibration, and 
 _BIAS_SIGMA_M, _UNKNOWN_BIAS_SIGMA_M = 3.0, 100.0
 
 
-
-
 @dataclass(frozen=True)
 class Track:
     """Ionosphere-free ranges without the receiver clock, m. It depends on no orbit of this satellite."""
@@ -77,7 +75,9 @@ def extract_tracks(
     site, surveyed = stated_site(signals.header, ephemeris.products, signals.times[0])
     fix = code_position(site, signals, ephemeris, settings)
     if fix is None:
-        raise BurnfitError("too few of its satellites have an orbit and a clock; add SP3 or broadcast files for its day")
+        raise BurnfitError(
+            "too few of its satellites have an orbit and a clock; add SP3 or broadcast files for its day"
+        )
     position_sigma = _SURVEYED_SIGMA_M if surveyed else max(fix[1], 1.0) * 3
     if norm(fix[0] - site.position) > 5 + 3 * fix[1]:
         site, position_sigma = replace(site, position=fix[0]), max(fix[1], 1.0) * 3
@@ -93,7 +93,9 @@ def extract_tracks(
         peers = residuals.code[:, reference & (systems == systems[column])]
         bias = median((peers - common_clock[:, None]).ravel())
         code = signals.values[CODE, :, column] - common_clock - np.nan_to_num(bias)
-        starts = ~(residuals.tracked_linked[:, column] & calibration.clock_linked & np.roll(np.isfinite(code), 1))
+        starts = ~(
+            residuals.tracked_linked[:, column] & calibration.clock_linked & np.roll(np.isfinite(code), 1)
+        )
         track = Track(
             site,
             signals.times,

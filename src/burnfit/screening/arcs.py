@@ -29,7 +29,9 @@ class Arc:
         return len(self.times)
 
     def __add__(self, other: Self) -> Self:
-        joined = type(self)(*(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self)))
+        joined = type(self)(
+            *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
+        )
         return joined[np.unique(joined.times, return_index=True)[1]]
 
     @property
@@ -49,10 +51,11 @@ class Arc:
         return self[self.healthy] if self.healthy.sum() >= 6 else self
 
 
-
 def precise_arc(series: Series) -> Arc:
     """From SP3 records."""
-    return Arc(series.times, series.positions, series.origin, np.zeros(len(series), bool), np.ones(len(series), bool))
+    return Arc(
+        series.times, series.positions, series.origin, np.zeros(len(series), bool), np.ones(len(series), bool)
+    )
 
 
 def broadcast_arc(satellite: str, records: np.ndarray) -> Arc:
@@ -63,7 +66,9 @@ def broadcast_arc(satellite: str, records: np.ndarray) -> Arc:
         if not kept or np.abs(toe[kept] - toe[index]).min() >= _RECORD_SPACING_S:
             kept.append(index)
     chosen = np.repeat(sorted(kept), 5)
-    times = toe[chosen] + np.tile(np.linspace(-0.4, 0.4, 5), len(kept)) * min(broadcast.VALID_S[satellite[0]], 1.5 * HOUR)
+    times = toe[chosen] + np.tile(np.linspace(-0.4, 0.4, 5), len(kept)) * min(
+        broadcast.VALID_S[satellite[0]], 1.5 * HOUR
+    )
     positions = broadcast.states(satellite, records[chosen], times)[:, :3]
     # Uploads cannot be told apart; half a day stands for one.
     arc = Arc(times, positions, -(toe[chosen] // (DAY / 2)), np.ones(len(times), bool), healthy[chosen])

@@ -55,14 +55,19 @@ class Candidate:
         ]
 
 
-def screen(products: Products, settings: ScreeningSettings, observed_until: float = -np.inf) -> list[Candidate]:
+def screen(
+    products: Products, settings: ScreeningSettings, observed_until: float = -np.inf
+) -> list[Candidate]:
     """The candidates of all satellites. `observed_until` is the end of the observation files."""
     histories = {name: stretches(products, name, settings) for name in products.satellites}
     histories = {name: history for name, history in histories.items() if history}
     found = []
     for satellite, history in histories.items():
         peers = [other for name, other in histories.items() if name[0] == satellite[0]]
-        own = [*_between(satellite, history, settings), *_at_ends(satellite, history, peers, observed_until, settings)]
+        own = [
+            *_between(satellite, history, settings),
+            *_at_ends(satellite, history, peers, observed_until, settings),
+        ]
         for notice in maneuver_windows(list(products.notices)):
             if notice.satellite == satellite:
                 last = min(notice.stop or np.inf, max(observed_until, *(peer[-1].arc.last for peer in peers)))
@@ -79,7 +84,9 @@ def from_alarms(
     for satellite, time in sorted(alarms, key=lambda alarm: -alarm[1]):
         arcs = [s.arc for s in stretches(products, satellite, settings) if s.arc.first < time]
         if arcs and len(before := _tail(arcs[-1].between(-np.inf, time), settings)):
-            candidate = Candidate(satellite, _window(before, None, time, last)[0], last, (ALARM,), before, None)
+            candidate = Candidate(
+                satellite, _window(before, None, time, last)[0], last, (ALARM,), before, None
+            )
             found[satellite] = _described(candidate, products)
     return [candidate for candidate in found.values() if candidate]
 
@@ -97,9 +104,13 @@ def _between(satellite: str, history: Sequence[Stretch], settings: ScreeningSett
             first, last = max(first - _FLAG_MARGIN_S, before.first), min(last + _FLAG_MARGIN_S, after.last)
         inner = tuple(stretch.arc for stretch in history[early + 1 : late] if len(stretch.arc) >= 10)
         if after.first - before.last <= settings.longest_gap_days * DAY:
-            found.append(Candidate(satellite, first, last, tuple(dict.fromkeys(reasons)), before, after, inner))
+            found.append(
+                Candidate(satellite, first, last, tuple(dict.fromkeys(reasons)), before, after, inner)
+            )
         else:
-            found.append(Candidate(satellite, first, before.last + settings.open_window_s, (GAP,), before, None))
+            found.append(
+                Candidate(satellite, first, before.last + settings.open_window_s, (GAP,), before, None)
+            )
     return found
 
 
@@ -134,7 +145,9 @@ def _at_ends(
     arc = history[0].arc
     others_begin = float(np.quantile([peer[0].arc.first for peer in peers], 0.6, method="higher"))
     if history[0].reason == FLAG:
-        found.append(Candidate(satellite, arc.first - _FLAG_MARGIN_S, arc.first, (FLAG,), None, _head(arc, settings)))
+        found.append(
+            Candidate(satellite, arc.first - _FLAG_MARGIN_S, arc.first, (FLAG,), None, _head(arc, settings))
+        )
     elif not arc.from_broadcast[0] and others_begin < min(arc.first - HOUR, observed_until):
         first = max(others_begin, arc.first - settings.open_window_s)
         found.append(Candidate(satellite, first, arc.first, (GAP,), None, _head(arc, settings)))
@@ -153,12 +166,25 @@ def _with_suspicion(
     """Add a reason to the candidates that a window touches, or a candidate if no orbit runs through it."""
     touched = [c.first <= last and first <= c.last for c in own]
     if any(touched):
-        return [replace(c, reasons=(*c.reasons, reason)) if hit else c for c, hit in zip(own, touched, strict=True)]
+        return [
+            replace(c, reasons=(*c.reasons, reason)) if hit else c
+            for c, hit in zip(own, touched, strict=True)
+        ]
     arc = history[-1].arc
-    if first >= last or not arc.first < first or arc.last >= last or first - arc.last > settings.open_window_s:
+    if (
+        first >= last
+        or not arc.first < first
+        or arc.last >= last
+        or first - arc.last > settings.open_window_s
+    ):
         return own
     before = _tail(arc, settings)
-    return [*own, Candidate(satellite, max(first, _window(before, None, first, last)[0]), last, (reason,), before, None)]
+    return [
+        *own,
+        Candidate(
+            satellite, max(first, _window(before, None, first, last)[0]), last, (reason,), before, None
+        ),
+    ]
 
 
 def _tail(arc: Arc, settings: ScreeningSettings) -> Arc:
@@ -174,7 +200,10 @@ def _window(before: Arc | None, after: Arc | None, first: float, last: float) ->
     """Between the arcs. Broadcast records are predictions, so a burn can lie among them."""
     if before:
         measured = before.times[~before.from_broadcast]
-        first = max(measured[-1] if len(measured) else before.first + min(HOUR, np.ptp(before.times) / 2), before.last - _STALE_S)
+        first = max(
+            measured[-1] if len(measured) else before.first + min(HOUR, np.ptp(before.times) / 2),
+            before.last - _STALE_S,
+        )
     if after:
         last = after.first + (2 * HOUR if after.from_broadcast[0] else 0.0)
     return float(first), float(max(last, first + 1))

@@ -20,8 +20,12 @@ def chains(satellite: str, records: np.ndarray, settings: ScreeningSettings) -> 
     lags = range(1, min(_LOOK_BACK + 1, len(records)))
     if not lags:
         return []
-    early, late = (np.concatenate([records[:-lag] if first else records[lag:] for lag in lags]) for first in (1, 0))
-    verdicts = np.split(_agreement(satellite, early, late, settings), np.cumsum([len(records) - lag for lag in lags]))
+    early, late = (
+        np.concatenate([records[:-lag] if first else records[lag:] for lag in lags]) for first in (1, 0)
+    )
+    verdicts = np.split(
+        _agreement(satellite, early, late, settings), np.cumsum([len(records) - lag for lag in lags])
+    )
     for index in range(len(records)):
         pairs = [(verdicts[lag - 1][index - lag], -lag) for lag in lags if lag <= index]
         verdict, back = max(pairs, default=(_UNKNOWN, 0))
@@ -45,7 +49,9 @@ def tolerance_m(positions: np.ndarray, settings: ScreeningSettings) -> float:
     return settings.broadcast_geosynchronous_m if high else settings.broadcast_meo_m
 
 
-def _agreement(satellite: str, early: np.ndarray, late: np.ndarray, settings: ScreeningSettings) -> np.ndarray:
+def _agreement(
+    satellite: str, early: np.ndarray, late: np.ndarray, settings: ScreeningSettings
+) -> np.ndarray:
     """Records that overlap are compared half-way. Across a gap only the semi-major axis is left to go by."""
     gap, middle = late["toe"] - early["toe"], (late["toe"] + early["toe"]) / 2
     states = [broadcast.states(satellite, records, middle) for records in (early, late)]

@@ -49,7 +49,9 @@ def velocity_kicks(series: Series) -> tuple[np.ndarray, np.ndarray]:
     records shows in both, and the two kicks add up to its ΔV.
     """
     step, angle = series.times[1] - series.times[0], EARTH_RATE_RAD_S * (series.times - series.times[0])
-    acceleration = gravity(series.positions) + sky.attraction(series.positions, sky.sun(series.times), sky.moon(series.times))
+    acceleration = gravity(series.positions) + sky.attraction(
+        series.positions, sky.sun(series.times), sky.moon(series.times)
+    )
     position, acceleration = rotate_z(series.positions, angle), rotate_z(acceleration, angle)
     remainder = np.pad(np.diff(acceleration, 4, axis=0), ((1, 1), (0, 0)), "edge") * step / 240
     integral = step * (acceleration[1:-1] + np.diff(acceleration, 2, axis=0) / 12) - remainder
@@ -58,7 +60,9 @@ def velocity_kicks(series: Series) -> tuple[np.ndarray, np.ndarray]:
 
 def _thinned(series: Series) -> Series:
     """To 15 minutes where the sampling allows, so that files of different sampling join evenly."""
-    kept = (_STEP_S % series.step != 0) | (np.round(series.times - series.times[0] % series.step[0]) % _STEP_S == 0)
+    kept = (_STEP_S % series.step != 0) | (
+        np.round(series.times - series.times[0] % series.step[0]) % _STEP_S == 0
+    )
     return series[kept]
 
 
@@ -74,7 +78,9 @@ def _breaks(series: Series, settings: ScreeningSettings) -> list[tuple[float, fl
         kicks, error = velocity_kicks(part)
         # Daily files differ by centimetres to metres at midnight. Such a jump makes two opposite kicks.
         for join in np.flatnonzero(np.diff(part.origin[1:-1])):
-            suspect[begin + join + 1] |= norm(kicks[join] - kicks[join + 1]) / 2 * steps[begin] > settings.jump_m
+            suspect[begin + join + 1] |= (
+                norm(kicks[join] - kicks[join + 1]) / 2 * steps[begin] > settings.jump_m
+            )
             kicks[join : join + 2] = kicks[join : join + 2].mean(axis=0)
         for edge in (0, -1):
             if len(set(part.origin[:2] if edge == 0 else part.origin[-2:])) > 1:
@@ -84,6 +90,8 @@ def _breaks(series: Series, settings: ScreeningSettings) -> list[tuple[float, fl
         slow = median(sliding_window_view(np.pad(kicks, ((4, 4), (0, 0)), constant_values=np.nan), 9, axis=0))
         for signal, limit in ((kicks - slow, settings.kick_m_s), (kicks, 4 * settings.kick_m_s)):
             paired = np.pad(signal, ((1, 1), (0, 0)))
-            suspect[begin : end - 1] |= norm(paired[1:] + paired[:-1]) - 2 * np.pad(error, (1, 0), "edge") > limit
+            suspect[begin : end - 1] |= (
+                norm(paired[1:] + paired[:-1]) - 2 * np.pad(error, (1, 0), "edge") > limit
+            )
     changes = np.flatnonzero(np.diff(suspect, prepend=False, append=False))
     return [(series.times[first], series.times[last]) for first, last in changes.reshape(-1, 2)]

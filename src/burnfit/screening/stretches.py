@@ -28,7 +28,9 @@ class Stretch:
 def stretches(products: Products, satellite: str, settings: ScreeningSettings) -> list[Stretch]:
     """In time order, without overlap."""
     series, records = products.precise.get(satellite), products.broadcast.get(satellite)
-    found = [Stretch(precise_arc(p.series), p.reason) for p in (precise.pieces(series, settings) if series else [])]
+    found = [
+        Stretch(precise_arc(p.series), p.reason) for p in (precise.pieces(series, settings) if series else [])
+    ]
     linked = chains(satellite, records, settings) if records is not None else []
     stand_ins = []
     for chain, following in zip(linked, [*linked[1:], None], strict=False):
@@ -47,7 +49,9 @@ def stretches(products: Products, satellite: str, settings: ScreeningSettings) -
 
 def _outside(arc: Arc, precise_stretches: list[Stretch]) -> list[Arc]:
     """The parts of a broadcast arc that no SP3 stretch covers."""
-    edges = np.array([(s.arc.first - _NEAR_PRECISE_S, s.arc.last + _NEAR_PRECISE_S) for s in precise_stretches])
+    edges = np.array(
+        [(s.arc.first - _NEAR_PRECISE_S, s.arc.last + _NEAR_PRECISE_S) for s in precise_stretches]
+    )
     passed = np.sum(arc.times[:, None] > edges.reshape(1, -1, 2)[..., 0], axis=1)
     free = passed == np.sum(arc.times[:, None] > edges.reshape(1, -1, 2)[..., 1], axis=1)
     return [arc[free & (passed == gap)] for gap in np.unique(passed[free])]
@@ -67,7 +71,10 @@ def _attach(
         if not valid.any():
             continue
         times = near.times[valid][[edge]]
-        miss = norm(broadcast.states(satellite, chain[record[valid][[edge]]], times)[:, :3] - near.positions[valid][edge])
+        miss = norm(
+            broadcast.states(satellite, chain[record[valid][[edge]]], times)[:, :3]
+            - near.positions[valid][edge]
+        )
         if miss[0] < tolerance_m(arc.positions, settings):
             found[index] = replace(found[index], arc=arc + part, reason=found[index].reason if edge else STEP)
             return []

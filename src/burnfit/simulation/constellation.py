@@ -18,10 +18,39 @@ from burnfit_orbit.frames import Sky
 from burnfit_orbit.propagation import KnownForces
 
 _GEOSYNCHRONOUS_M = 42_164_200.0
-_GEO_LONGITUDES = {"C01": 140.0, "C02": 80.0, "C03": 110.5, "C04": 160.0, "C05": 58.75, "C59": 144.0, "C60": 84.0, "J07": 127.0}
-_IGSO = {"C06": 0, "C07": 120, "C08": 240, "C09": 30, "C10": 150, "C13": 270, "C16": 60, "J01": 0, "J02": 90, "J03": 180, "J04": 270}
-_MEO = {"G": (26_560e3, 55.0, 6), "E": (29_600e3, 56.0, 3), "C": (27_906e3, 55.0, 3)}  # radius, inclination, planes
-_MEO_PRNS = {"G": range(1, 33), "E": range(1, 28), "C": [11, 12, 14, *range(19, 31), *range(32, 38), *range(41, 47)]}
+_GEO_LONGITUDES = {
+    "C01": 140.0,
+    "C02": 80.0,
+    "C03": 110.5,
+    "C04": 160.0,
+    "C05": 58.75,
+    "C59": 144.0,
+    "C60": 84.0,
+    "J07": 127.0,
+}
+_IGSO = {
+    "C06": 0,
+    "C07": 120,
+    "C08": 240,
+    "C09": 30,
+    "C10": 150,
+    "C13": 270,
+    "C16": 60,
+    "J01": 0,
+    "J02": 90,
+    "J03": 180,
+    "J04": 270,
+}
+_MEO = {
+    "G": (26_560e3, 55.0, 6),
+    "E": (29_600e3, 56.0, 3),
+    "C": (27_906e3, 55.0, 3),
+}  # radius, inclination, planes
+_MEO_PRNS = {
+    "G": range(1, 33),
+    "E": range(1, 28),
+    "C": [11, 12, 14, *range(19, 31), *range(32, 38), *range(41, 47)],
+}
 _MARGIN_S = 6 * HOUR
 _STEP_S = 150.0
 # Radiation pressure as GPS has it, with a field of lower degree than the fit's, so that the models differ.
@@ -30,7 +59,11 @@ _FORCES, _PRIORS = KnownForces(gravity_degree=8), ForcePriors(1e-7, 1e-9, 2e-10,
 
 def satellites(systems: str) -> list[str]:
     """Those that a simulation has."""
-    names = [*_GEO_LONGITUDES, *_IGSO, *(f"{system}{prn:02d}" for system, prns in _MEO_PRNS.items() for prn in prns)]
+    names = [
+        *_GEO_LONGITUDES,
+        *_IGSO,
+        *(f"{system}{prn:02d}" for system, prns in _MEO_PRNS.items() for prn in prns),
+    ]
     return sorted(name for name in names if name[0] in systems)
 
 
@@ -45,8 +78,12 @@ class Constellation:
         self._background = _integrate(initial, self._first, self._last)
         self._orbits: dict[str, list[Orbit]] = {}
         random = np.random.default_rng([scenario.seed, 1])
-        for name in sorted({name for name, _ in scenario.burns} | {f.satellite for f in scenario.faults if f.satellite}):
-            self._orbits[name] = self._propagated(initial[self.satellites.index(name)], scenario.burns_of(name), random)
+        for name in sorted(
+            {name for name, _ in scenario.burns} | {f.satellite for f in scenario.faults if f.satellite}
+        ):
+            self._orbits[name] = self._propagated(
+                initial[self.satellites.index(name)], scenario.burns_of(name), random
+            )
         # Clocks: an offset, a rate and a random walk of 3 to 20 mm in 30 s, tabulated where they are observed.
         count = len(self.satellites)
         self._clock_lines = random.normal(0, [[3e-4], [5e-12]], (2, count))
@@ -58,18 +95,28 @@ class Constellation:
         """Position and inertial velocity along the Earth-fixed axes; with only the first burns if so asked."""
         if satellite in self._orbits:
             return self._orbits[satellite][-1 if burns_done is None else burns_done].states(times)
-        position, velocity = np.hsplit(self._background[self.satellites.index(satellite)](times - self._first), 2)
+        position, velocity = np.hsplit(
+            self._background[self.satellites.index(satellite)](times - self._first), 2
+        )
         return np.hstack([position, velocity + cross(EARTH_SPIN, position)])
 
     def clock(self, satellite: str, times: np.ndarray) -> np.ndarray:
         """The offset, s."""
         column = self.satellites.index(satellite)
         offset, rate = self._clock_lines[:, column]
-        return offset + rate * (times - self._first) + np.interp(times, self._clock_times, self._clock_walks[:, column])
+        return (
+            offset
+            + rate * (times - self._first)
+            + np.interp(times, self._clock_times, self._clock_walks[:, column])
+        )
 
-    def _propagated(self, state: np.ndarray, burns: Sequence[Burn], random: np.random.Generator) -> list[Orbit]:
+    def _propagated(
+        self, state: np.ndarray, burns: Sequence[Burn], random: np.random.Generator
+    ) -> list[Orbit]:
         rotation = Sky(self._first, self._first).gcrf_to_itrf(np.array([self._first]))[0]
-        dynamics = Dynamics(self._first, (state.reshape(2, 3) @ rotation).ravel(), self._first, self._last, _PRIORS, _FORCES)
+        dynamics = Dynamics(
+            self._first, (state.reshape(2, 3) @ rotation).ravel(), self._first, self._last, _PRIORS, _FORCES
+        )
         parameters = np.zeros(len(dynamics.sigmas))
         parameters[6:-3] = random.normal(0, dynamics.sigmas[6:-3])
         parameters[6] = -_PRIORS.direct
@@ -80,19 +127,29 @@ def _initial_state(name: str) -> np.ndarray:
     """Position and inertial velocity along the Earth-fixed axes."""
     eccentricity = 0.004
     if name in _GEO_LONGITUDES:
-        radius, inclination, node, latitude = _GEOSYNCHRONOUS_M, 1.0 if is_beidou_geo(name) else 0.5, _GEO_LONGITUDES[name], 0.0
+        radius, inclination, node, latitude = (
+            _GEOSYNCHRONOUS_M,
+            1.0 if is_beidou_geo(name) else 0.5,
+            _GEO_LONGITUDES[name],
+            0.0,
+        )
         eccentricity = 0.0004
     elif name in _IGSO:
         radius, latitude = _GEOSYNCHRONOUS_M, float(_IGSO[name])
         inclination, node = (55.0, 112 - latitude) if name[0] == "C" else (42.0, 136 - latitude)
     else:
         (radius, inclination, planes), place = _MEO[name[0]], list(_MEO_PRNS[name[0]]).index(int(name[1:]))
-        node, latitude = 360 / planes * (place % planes) + ord(name[0]), 360 * place / len(_MEO_PRNS[name[0]]) + 53 * (place % planes)
+        node, latitude = (
+            360 / planes * (place % planes) + ord(name[0]),
+            360 * place / len(_MEO_PRNS[name[0]]) + 53 * (place % planes),
+        )
     u, i = np.radians([latitude, inclination])
     plane = np.array([[1, 0, 0], [0, np.cos(i), np.sin(i)]])
     position = radius * (1 - eccentricity) * np.array([np.cos(u), np.sin(u)]) @ plane
     speed = np.sqrt(GM_EARTH / radius * (1 + eccentricity) / (1 - eccentricity))
-    return rotate_z(np.array([position, speed * np.array([-np.sin(u), np.cos(u)]) @ plane]), np.radians(node)).ravel()
+    return rotate_z(
+        np.array([position, speed * np.array([-np.sin(u), np.cos(u)]) @ plane]), np.radians(node)
+    ).ravel()
 
 
 def _integrate(initial: np.ndarray, first: float, last: float) -> list[BSpline]:
@@ -102,7 +159,12 @@ def _integrate(initial: np.ndarray, first: float, last: float) -> list[BSpline]:
 
     def rate(state: np.ndarray, node: int) -> np.ndarray:
         position, velocity = state[:, :3], state[:, 3:]
-        return np.hstack([velocity, rotating_acceleration(position, velocity) + sky.attraction(position, sun[node], moon[node])])
+        return np.hstack(
+            [
+                velocity,
+                rotating_acceleration(position, velocity) + sky.attraction(position, sun[node], moon[node]),
+            ]
+        )
 
     state = np.hstack([initial[:, :3], initial[:, 3:] - cross(EARTH_SPIN, initial[:, :3])])
     kept = []

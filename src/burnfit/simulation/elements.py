@@ -10,14 +10,29 @@ from burnfit.gnss.vectors import cross, dot, norm, unit
 from burnfit.simulation.constellation import Constellation
 from burnfit.simulation.scenario import Scenario
 
-_LINEAR = ("sqrt_a", "i0", "omega0", "delta_n", "omega_dot", "i_dot", "cuc", "cus", "crc", "crs", "cic", "cis")
+_LINEAR = (
+    "sqrt_a",
+    "i0",
+    "omega0",
+    "delta_n",
+    "omega_dot",
+    "i_dot",
+    "cuc",
+    "cus",
+    "crc",
+    "crs",
+    "cic",
+    "cis",
+)
 # Steps that each move the satellite by about a metre: e cos ω, e sin ω, ω + M, then `_LINEAR`.
 _STEPS = np.array([4e-8] * 3 + [1e-4, 4e-8, 4e-8] + [1e-11] * 3 + [4e-8, 4e-8, 1.0, 1.0, 4e-8, 4e-8])
 _POINTS = 11
 _ALONG_TRACK_NOISE_RAD = 1.5e-8
 
 
-def broadcast_records(scenario: Scenario, truth: Constellation, satellite: str, random: np.random.Generator) -> np.ndarray:
+def broadcast_records(
+    scenario: Scenario, truth: Constellation, satellite: str, random: np.random.Generator
+) -> np.ndarray:
     """A satellite's records. Around a burn the old orbit stays on the air, flagged unhealthy."""
     valid = broadcast.VALID_S[satellite[0]]
     behind = gpstime.BEIDOU_BEHIND_S if satellite[0] == "C" else 0.0
@@ -32,11 +47,15 @@ def broadcast_records(scenario: Scenario, truth: Constellation, satellite: str, 
     for burn in scenario.burns_of(satellite):
         uploaded = toe > burn.end + scenario.upload_delay_s
         done += uploaded
-        records["health"][(toe >= burn.start - scenario.flag_lead_s) & ~uploaded] = 1 if satellite[0] == "C" else 63
+        records["health"][(toe >= burn.start - scenario.flag_lead_s) & ~uploaded] = (
+            1 if satellite[0] == "C" else 63
+        )
     elapsed = np.linspace(-valid, valid, _POINTS)
     states = np.empty((len(toe), _POINTS, 6))
     for count in np.unique(done):
-        states[done == count] = truth.states(satellite, (toe[done == count, None] + elapsed).ravel(), count).reshape(-1, _POINTS, 6)
+        states[done == count] = truth.states(
+            satellite, (toe[done == count, None] + elapsed).ravel(), count
+        ).reshape(-1, _POINTS, 6)
     records = _fitted(satellite, records, elapsed, states)
     records["m0"] += random.normal(0, _ALONG_TRACK_NOISE_RAD, len(toe))
     return records
@@ -47,7 +66,9 @@ def _fitted(satellite: str, records: np.ndarray, elapsed: np.ndarray, states: np
 
     def positions(values: np.ndarray) -> np.ndarray:
         trial = np.repeat(_with_elements(records, values), _POINTS)
-        return broadcast.kepler_positions(satellite, trial, np.tile(elapsed, len(records))).reshape(len(records), -1)
+        return broadcast.kepler_positions(satellite, trial, np.tile(elapsed, len(records))).reshape(
+            len(records), -1
+        )
 
     values = _osculating(satellite, records, states[:, _POINTS // 2])
     for _ in range(4):
@@ -84,7 +105,10 @@ def _osculating(satellite: str, records: np.ndarray, states: np.ndarray) -> np.n
 
 def _with_elements(records: np.ndarray, values: np.ndarray) -> np.ndarray:
     result = records.copy()
-    result["e"], result["omega"] = np.hypot(values[:, 0], values[:, 1]), np.arctan2(values[:, 1], values[:, 0])
+    result["e"], result["omega"] = (
+        np.hypot(values[:, 0], values[:, 1]),
+        np.arctan2(values[:, 1], values[:, 0]),
+    )
     result["m0"] = values[:, 2] - result["omega"]
     for name, column in zip(_LINEAR, values[:, 3:].T, strict=True):
         result[name] = column

@@ -53,15 +53,35 @@ def simulate(
     """
     name, centre = satellite_list(satellite)[0], gpstime.parse(epoch)
     if name not in satellites("GECJ"):
-        raise UsageError(f"{name} cannot be simulated; choose from {' '.join(satellites(name[0]) or ['the systems G, E, C and J'])}")
-    if len(dv_rac_mm_s) != 3 or not 0 < norm(np.array(dv_rac_mm_s, float)) < 1e5 or not 1 <= duration_s <= 6 * gpstime.HOUR:
-        raise UsageError("a burn needs three ΔV components, below 100 m/s in all, and a duration of 1 s to 6 h")
-    if not 1992 <= gpstime.to_datetime(centre).year < 2049 or seed < 0 or (isinstance(stations, int) and not 0 <= stations < 1000):
-        raise UsageError("simulations cover 1992 to 2048, with 0 to 999 stations and a seed that is not negative")
-    sites = world_network(stations) if isinstance(stations, int) else tuple(site_at(n, *at) for n, at in stations.items())
+        raise UsageError(
+            f"{name} cannot be simulated; choose from {' '.join(satellites(name[0]) or ['the systems G, E, C and J'])}"
+        )
+    if (
+        len(dv_rac_mm_s) != 3
+        or not 0 < norm(np.array(dv_rac_mm_s, float)) < 1e5
+        or not 1 <= duration_s <= 6 * gpstime.HOUR
+    ):
+        raise UsageError(
+            "a burn needs three ΔV components, below 100 m/s in all, and a duration of 1 s to 6 h"
+        )
+    if (
+        not 1992 <= gpstime.to_datetime(centre).year < 2049
+        or seed < 0
+        or (isinstance(stations, int) and not 0 <= stations < 1000)
+    ):
+        raise UsageError(
+            "simulations cover 1992 to 2048, with 0 to 999 stations and a seed that is not negative"
+        )
+    sites = (
+        world_network(stations)
+        if isinstance(stations, int)
+        else tuple(site_at(n, *at) for n, at in stations.items())
+    )
     burn, day = Burn(centre, duration_s, np.array(dv_rac_mm_s) / 1e3), centre // DAY * DAY
     systems = "G" + name[0].replace("G", "")
-    scenario = Scenario(day - DAY, 2 + orbit_after, ((name, burn),), systems, sites, (day, day + DAY), seed=seed)
+    scenario = Scenario(
+        day - DAY, 2 + orbit_after, ((name, burn),), systems, sites, (day, day + DAY), seed=seed
+    )
     return write_scenario(scenario, Path(out), progress)
 
 
@@ -72,18 +92,29 @@ def write_scenario(scenario: Scenario, folder: Path, progress: Progress = silent
     random = np.random.default_rng([scenario.seed, 2])
     days = scenario.first_day + DAY * np.arange(scenario.days)
     for day in days if scenario.precise else ():
-        atomic.write(folder / f"SIM0MGXFIN_{_label(day)}_01D_15M_ORB.SP3", format_sp3(_precise(scenario, truth, day, random), [SIMULATED]))
+        atomic.write(
+            folder / f"SIM0MGXFIN_{_label(day)}_01D_15M_ORB.SP3",
+            format_sp3(_precise(scenario, truth, day, random), [SIMULATED]),
+        )
     if scenario.broadcast:
-        records = np.concatenate([broadcast_records(scenario, truth, name, random) for name in truth.satellites])
+        records = np.concatenate(
+            [broadcast_records(scenario, truth, name, random) for name in truth.satellites]
+        )
         for day in days:
             own = records[records["toe"] // DAY == day // DAY]
             atomic.write(folder / f"BRDC00SIM_U_{_label(day)}_01D_MN.rnx", format_navigation(own, SIMULATED))
     if scenario.sites:
         times = np.arange(*scenario.observed, SAMPLING_S)
-        sky = {name: transmitters(times, truth.states(name, times), truth.clock(name, times), Pattern()) for name in truth.satellites}
+        sky = {
+            name: transmitters(times, truth.states(name, times), truth.clock(name, times), Pattern())
+            for name in truth.satellites
+        }
         for number, site in enumerate(scenario.sites):
             progress("Simulating stations", number, len(scenario.sites))
-            text = format_observations(observe(scenario, site, times, sky, np.random.default_rng([scenario.seed, 3, number])), SIMULATED)
+            text = format_observations(
+                observe(scenario, site, times, sky, np.random.default_rng([scenario.seed, 3, number])),
+                SIMULATED,
+            )
             code = site.name.upper() if len(site.name) == 4 and site.name.isalnum() else f"S{number + 1:03d}"
             atomic.write(folder / f"{code}00SIM_U_{_label(times[0])}_01D_30S_MO.rnx", text)
     result = Result(
@@ -101,21 +132,35 @@ def _precise(scenario: Scenario, truth: Constellation, day: float, random: np.ra
     flags = np.zeros(positions.shape[:2], bool)
     for column, name in enumerate(truth.satellites):
         states = truth.states(name, times)
-        angle = (times - day)[:, None] * norm(states[0, 3:]) / norm(states[0, :3]) + random.uniform(0, 2 * np.pi, 3)
-        positions[:, column] = states[:, :3] + np.einsum("ni,nij->nj", _SP3_ERROR_M * np.cos(angle), rac_axes(states))
+        angle = (times - day)[:, None] * norm(states[0, 3:]) / norm(states[0, :3]) + random.uniform(
+            0, 2 * np.pi, 3
+        )
+        positions[:, column] = states[:, :3] + np.einsum(
+            "ni,nij->nj", _SP3_ERROR_M * np.cos(angle), rac_axes(states)
+        )
         for burn in scenario.burns_of(name):
             if scenario.flagged:
                 flags[:, column] |= (times > burn.epoch) & (times - _SP3_STEP_S <= burn.epoch)
             elif burn.start < day + DAY and burn.end > day:
                 positions[:, column] = np.nan
     clocks = np.column_stack([truth.clock(name, times) for name in truth.satellites])
-    return Sp3("", "d", "SIM", "ITRF", times, tuple(truth.satellites), positions, clocks, flags, np.zeros_like(flags))
+    return Sp3(
+        "", "d", "SIM", "ITRF", times, tuple(truth.satellites), positions, clocks, flags, np.zeros_like(flags)
+    )
 
 
 def _true_maneuver(satellite: str, burn: Burn) -> Maneuver:
     dv = tuple(np.round(burn.dv * 1e3, 6).tolist())
     timing = stamp(burn.epoch), 0.0, stamp(burn.start), 0.0, stamp(burn.end), 0.0
-    return Maneuver(satellite, None, *timing, dv, (0.0, 0.0, 0.0), round(burn.size * 1e3, 6), warnings=("The simulated truth.",))
+    return Maneuver(
+        satellite,
+        None,
+        *timing,
+        dv,
+        (0.0, 0.0, 0.0),
+        round(burn.size * 1e3, 6),
+        warnings=("The simulated truth.",),
+    )
 
 
 def _label(time: float) -> str:

@@ -21,11 +21,19 @@ _LOWEST_SINE = np.sin(np.radians(5))
 
 
 def observe(
-    scenario: Scenario, site: Site, times: np.ndarray, sky: Mapping[str, Transmitters], random: np.random.Generator
+    scenario: Scenario,
+    site: Site,
+    times: np.ndarray,
+    sky: Mapping[str, Transmitters],
+    random: np.random.Generator,
 ) -> RinexObservations:
     """One station's file. Its header position is a metre or so off, as real ones are."""
     count = len(times)
-    clock = random.normal(0, 3e4) + random.normal(0, 0.05) * (times - times[0]) + np.cumsum(random.normal(0, 0.05, count))
+    clock = (
+        random.normal(0, 3e4)
+        + random.normal(0, 0.05) * (times - times[0])
+        + np.cumsum(random.normal(0, 0.05, count))
+    )
     zenith = random.normal(0, 0.05) + np.cumsum(random.normal(0, 0.0005, count))
     local_day = 2 * np.pi * (times % DAY / DAY - 14 / 24) + site.geodetic[1]
     ionosphere = 3 + 2 * np.cos(local_day)  # at the zenith on L1, m
@@ -35,9 +43,20 @@ def observe(
         epoch = np.flatnonzero(dot(unit(sent.position - site.position), site.axes[2]) > _LOWEST_SINE)
         if not len(epoch):
             continue
-        seen = Transmitters(sent.position[epoch], sent.velocity[epoch], sent.x_axis[epoch], sent.clock[epoch], sent.antenna[epoch], sent.variations)
+        seen = Transmitters(
+            sent.position[epoch],
+            sent.velocity[epoch],
+            sent.x_axis[epoch],
+            sent.clock[epoch],
+            sent.antenna[epoch],
+            sent.variations,
+        )
         ranges = model_ranges(site, times, epoch, seen)
-        common = ranges.value + clock[epoch] * (1 - ranges.rate / LIGHT_M_S) + ranges.delay_partials[:, 0] * zenith[epoch]
+        common = (
+            ranges.value
+            + clock[epoch] * (1 - ranges.rate / LIGHT_M_S)
+            + ranges.delay_partials[:, 0] * zenith[epoch]
+        )
         common += _faults(scenario, site.name, satellite, times[epoch], random)
         slant = ionosphere[epoch] / np.sqrt(1 - 0.9 * (1 - ranges.sin_elevation**2))
         slips, flagged = _slips(scenario, site.name, satellite, times[epoch], random)
@@ -45,17 +64,34 @@ def observe(
         for band, jumps in zip(BAND_PAIRS[satellite[0]][0], slips, strict=True):
             frequency = frequency_hz(satellite[0], band)
             delay = slant * (1575.42e6 / frequency) ** 2
-            code_noise, phase_noise = (_noise(sigma, ranges.sin_elevation, random) for sigma in (_CODE_NOISE_M, _PHASE_NOISE_M))
-            cycles = (common - delay + phase_noise) * frequency / LIGHT_M_S + np.unwrap(ranges.wind_up, period=1)
-            values += [common + delay + code_noise, cycles + random.integers(-10**5, 10**5) + np.cumsum(jumps)]
+            code_noise, phase_noise = (
+                _noise(sigma, ranges.sin_elevation, random) for sigma in (_CODE_NOISE_M, _PHASE_NOISE_M)
+            )
+            cycles = (common - delay + phase_noise) * frequency / LIGHT_M_S + np.unwrap(
+                ranges.wind_up, period=1
+            )
+            values += [
+                common + delay + code_noise,
+                cycles + random.integers(-(10**5), 10**5) + np.cumsum(jumps),
+            ]
         lost = np.outer([False, True, False, True], flagged)
-        parts.setdefault(satellite[0], []).append((epoch, np.full(len(epoch), int(satellite[1:])), np.array(values), lost))
+        parts.setdefault(satellite[0], []).append(
+            (epoch, np.full(len(epoch), int(satellite[1:])), np.array(values), lost)
+        )
 
     records = []
     for system, own in parts.items():
-        types = tuple(kind + band + mode for band, mode in zip(BAND_PAIRS[system][0], _MODES[system], strict=True) for kind in "CL")
-        records.append(Records(system, types, *(np.concatenate(arrays, axis=-1) for arrays in zip(*own, strict=True))))
-    header = ObservationHeader("3.04", site.name, "M", position=tuple(site.position + random.normal(0, 0.6, 3)))
+        types = tuple(
+            kind + band + mode
+            for band, mode in zip(BAND_PAIRS[system][0], _MODES[system], strict=True)
+            for kind in "CL"
+        )
+        records.append(
+            Records(system, types, *(np.concatenate(arrays, axis=-1) for arrays in zip(*own, strict=True)))
+        )
+    header = ObservationHeader(
+        "3.04", site.name, "M", position=tuple(site.position + random.normal(0, 0.6, 3))
+    )
     return RinexObservations(header, times, tuple(records))
 
 
@@ -77,7 +113,9 @@ def _slips(
     return random.integers(-5, 6, (2, len(times))) * slipped, flagged
 
 
-def _faults(scenario: Scenario, station: str, satellite: str, times: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _faults(
+    scenario: Scenario, station: str, satellite: str, times: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
     error = np.zeros(len(times))
     for fault in scenario.faults:
         during = (times >= fault.start) & (times < fault.end)

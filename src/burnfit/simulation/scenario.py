@@ -58,5 +58,11 @@ class Scenario:
 def world_network(count: int) -> tuple[Site, ...]:
     """Stations spread evenly over the globe, on a Fibonacci spiral."""
     steps = np.arange(count)
-    latitudes, longitudes = np.degrees(np.arcsin(0.9 * (1 - (2 * steps + 1) / max(count, 1)))), steps * 137.50776 % 360
-    return tuple(site_at(f"S{n + 1:03d}", lat, lon, 100.0) for n, lat, lon in zip(steps, latitudes, longitudes, strict=True))
+    latitudes, longitudes = (
+        np.degrees(np.arcsin(0.9 * (1 - (2 * steps + 1) / max(count, 1)))),
+        steps * 137.50776 % 360,
+    )
+    return tuple(
+        site_at(f"S{n + 1:03d}", lat, lon, 100.0)
+        for n, lat, lon in zip(steps, latitudes, longitudes, strict=True)
+    )

@@ -1,0 +1,6 @@
+"""`python -m burnfit`."""
+
+from burnfit.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""The satellite's clock at every epoch, and what the stations' observations leave over."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from burnfit.estimation.views import View
+from burnfit.gnss.calibration import low_elevation
+from burnfit.gnss.constants import LIGHT_M_S, SAMPLING_S
+
+_CODE_WEIGHT = 1e-6  # the code only ties the ambiguities down
+_SHORTEST_ARC = 10
+
+
+@dataclass(frozen=True)
+class StationFit:
+    """One station's residuals. The phase counts only where another station shares the epoch."""
+
+    station: str
+    epochs: int
+    code_rms_m: float
+    phase_rms_m: float | None
+
+
+def satellite_clock(seen: Sequence[View]) -> tuple[np.ndarray, np.ndarray, list[StationFit]]:
+    """Epochs, the clock at each, s, and the residuals, from a clock an epoch and an ambiguity an arc."""
+    times = np.concatenate([np.round(view.track.times / SAMPLING_S) * SAMPLING_S for view in seen])
+    phase = np.concatenate([view.levelled_phase() for view in seen])
+    code = np.concatenate([view.residuals.code for view in seen])
+    names = np.concatenate([[view.track.site.name] * len(view.track) for view in seen])
+    weights = np.concatenate([low_elevation(view.residuals.sin_elevation) ** -2.0 for view in seen])
+    epochs, epoch = np.unique(times, return_inverse=True)
+    arc = np.cumsum(np.concatenate([np.diff(view.track.arc, prepend=np.nan) != 0 for view in seen])) - 1
+    lengths = np.bincount(arc)
+    long = lengths[arc] >= _SHORTEST_ARC
+    weights = np.where(long, weights, _CODE_WEIGHT)
+
+    rows = np.arange(len(times))
+    design = sparse.hstack(
+        [sparse.csr_array((np.ones(len(rows)), (rows, index))) for index in (epoch, arc)]
+    ).tocsr()
+    prior = sparse.diags_array(np.concatenate([np.zeros(len(epochs)), _CODE_WEIGHT * lengths]))
+    offset = np.median(phase)
+    solution = spsolve(
+        (design.T @ (design * weights[:, None]) + prior).tocsc(), design.T @ (weights * (phase - offset))
+    )
+    clock, left = solution[: len(epochs)] + offset, phase - offset - design @ solution
+
+    shared = long & (np.bincount(epoch, long)[epoch] > 1)
+    fits = []
+    for name in np.unique(names):
+        own = names == name
+        phase_rms = _rms(left[own & shared]) if (own & shared).any() else None
+        fits.append(StationFit(str(name), int(own.sum()), _rms((code - clock[epoch])[own]), phase_rms))
+    return epochs, -clock / LIGHT_M_S, fits
+
+
+def _rms(values: np.ndarray) -> float:
+    return round(float(np.sqrt(np.mean(values**2))), 4)

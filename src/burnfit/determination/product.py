@@ -1,0 +1,125 @@
+"""A determined orbit as SP3 records and as quality figures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from burnfit.determination.clock import StationFit, satellite_clock
+from burnfit.determination.fit import Stages
+from burnfit.determination.result import OrbitResult
+from burnfit.errors import Skipped
+from burnfit.estimation.case import Case, orbit_of
+from burnfit.estimation.describe import describe
+from burnfit.estimation.views import views
+from burnfit.formats.sp3 import Sp3
+from burnfit.gnss.tracking import Track
+from burnfit.gnss.vectors import norm, rac_axes
+from burnfit.gpstime import HOUR, stamp
+from burnfit.screening.arcs import Arc
+from burnfit_orbit.empirical import NAMES
+
+_STEP_S = 300.0
+
+
+class Product:
+    """The orbit over a span. `tracks` still hold the satellite's whole clock."""
+
+    def __init__(
+        self, case: Case, stages: Stages, tracks: Sequence[Track], span: tuple[float, float], frame: str
+    ) -> None:
+        self._case, self._stages, self._frame = case, stages, frame
+        self._span = max(span[0], case.dynamics.first), min(span[1], case.dynamics.last)
+        self._orbit = orbit_of(stages.final.solution)
+        used = stages.final.ranges.stations if stages.final.ranges else ()
+        near = [track.between(*self._span) for track in tracks if track.site.name in used]
+        seen = views(near, self._orbit, case.candidate.pattern, case.settings.observations.elevation_mask_deg)
+        self._clocks: dict[float, float] = {}
+        self._stations: list[StationFit] = []
+        if seen:
+            epochs, clocks, self._stations = satellite_clock(seen)
+            self._clocks = dict(zip(epochs.tolist(), clocks.tolist(), strict=True))
+
+    def records(self, times: np.ndarray) -> tuple[Sp3, np.ndarray]:
+        """At those of the times that lie in the span. The flag marks the first epoch after a burn's centre."""
+        previous = np.concatenate([[2 * times[0] - times[min(1, len(times) - 1)]], times[:-1]])
+        inside = (times >= self._span[0]) & (times <= self._span[1])
+        times, previous = times[inside], previous[inside]
+        flags = np.zeros(len(times), bool)
+        for burn in self._stages.final.solution.burns:
+            flags |= (previous <= burn.epoch) & (burn.epoch < times)
+        clocks = np.array([self._clocks.get(time, np.nan) for time in times.tolist()])
+        open_ended = self._case.candidate.after is None
+        predicted = open_ended & (times > max(self._clocks, default=self._case.anchor.last) + HOUR / 4)
+        columns = (values[:, None] for values in (self._orbit.positions(times), clocks, flags, predicted))
+        return Sp3(
+            "", "d", "BFIT", self._frame, times, (self._case.candidate.satellite,), *columns
+        ), self._orbit.velocities(times)
+
+    def result(self, skipped: tuple[Skipped, ...]) -> OrbitResult:
+        """With positions every five minutes."""
+        final, candidate = self._stages.final, self._case.candidate
+        solution, code_only = final.solution, self._stages.code_only
+        times = np.arange(np.ceil(self._span[0] / _STEP_S) * _STEP_S, self._span[1], _STEP_S)
+        states = self._orbit.states(times)
+        axes = rac_axes(states)
+        sigmas = np.sqrt(
+            np.einsum(
+                "nij,njk,nik->ni", axes, solution.system.position_covariance(solution.burns, times), axes
+            )
+        )
+        return OrbitResult(
+            satellite=candidate.satellite,
+            start=stamp(times[0]),
+            end=stamp(times[-1]),
+            method="observations" if final.ranges else "bridged",
+            maneuvers=tuple(describe(self._case, final)),
+            formal_error_m=_rms(sigmas),
+            code_only_difference_m=_rms(code_only.orbit.states(times)[:, :3] - states[:, :3])
+            if code_only
+            else None,
+            overlap_before_m=self._overlap(
+                candidate.before, -np.inf, min([np.inf, *(b.start for b in solution.burns)])
+            ),
+            overlap_after_m=self._overlap(
+                candidate.after, max([-np.inf, *(b.end for b in solution.burns)]), np.inf
+            ),
+            accelerations_m_s2={
+                name: float(f"{value:.4e}")
+                for name, value in zip(NAMES, solution.parameters[6:], strict=False)
+            },
+            stations=tuple(self._stations),
+            warnings=tuple(self._warnings()),
+            skipped=skipped,
+            times=times,
+            positions_m=states[:, :3],
+            sigmas_m=sigmas,
+        )
+
+    def _overlap(self, arc: Arc | None, first: float, last: float) -> float | None:
+        arc = arc and arc.between(first, last)
+        return _rms(self._orbit.positions(arc.times) - arc.positions) if arc else None
+
+    def _warnings(self) -> list[str]:
+        case, warnings = self._case, []
+        if not self._stages.final.ranges:
+            why = (
+                "the observations fit no orbit and were left out"
+                if case.tracks
+                else "there are no observations"
+            )
+            warnings.append(
+                f"Bridged: {why}, so this orbit rests on the neighbouring orbits alone and has no clocks."
+            )
+        elif not case.candidate.pattern.offset.any():
+            warnings.append(
+                "No ANTEX entry for this satellite: its clock holds the antenna's offset, and the orbit is less accurate."
+            )
+        if case.far is None:
+            warnings.append(
+                f"There is no orbit {'after' if case.forward else 'before'} the span to tie it to."
+            )
+        return warnings
+
+
+def _rms(vectors: np.ndarray) -> float:
+    return round(float(np.sqrt(np.mean(norm(vectors) ** 2))), 4)

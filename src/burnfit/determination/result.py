@@ -1,0 +1,48 @@
+"""What `orbit` returns."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from burnfit.determination.clock import StationFit
+from burnfit.errors import Skipped
+from burnfit.plain import to_plain
+from burnfit.result import NOT_IN_JSON, SCHEMA, Maneuver
+
+
+@dataclass(frozen=True)
+class OrbitResult:
+    """Distances are 3D RMS over the span, m. `method` is `observations`, or `bridged` without any."""
+
+    satellite: str
+    start: datetime
+    end: datetime
+    method: str
+    maneuvers: tuple[Maneuver, ...]
+    formal_error_m: float
+    code_only_difference_m: float | None
+    overlap_before_m: float | None  # against the neighbouring arcs, which are part of the fit
+    overlap_after_m: float | None
+    accelerations_m_s2: dict[str, float]
+    stations: tuple[StationFit, ...]
+    warnings: tuple[str, ...]
+    skipped: tuple[Skipped, ...]
+    times: np.ndarray = field(compare=False, repr=False, metadata=NOT_IN_JSON)  # GPS seconds since 1980-01-06
+    positions_m: np.ndarray = field(compare=False, repr=False, metadata=NOT_IN_JSON)  # Earth-fixed
+    sigmas_m: np.ndarray = field(compare=False, repr=False, metadata=NOT_IN_JSON)  # radial, along, cross
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `orbit --json` prints."""
+        return {"schema": SCHEMA, **to_plain(self)}
+
+    def figures(self) -> list[tuple[str, str]]:
+        """The quality figures with their names, for display."""
+        named = {
+            "Formal error": self.formal_error_m,
+            "Code-only orbit differs by": self.code_only_difference_m,
+            "Overlap with the arc before": self.overlap_before_m,
+            "Overlap with the arc after": self.overlap_after_m,
+        }
+        return [(name, f"{value:.3f} m") for name, value in named.items() if value is not None]

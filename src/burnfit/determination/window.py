@@ -1,0 +1,58 @@
+"""Which gap `burnfit orbit` is to fill, and over which days."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from burnfit.archive.index import Entry
+from burnfit.errors import BurnfitError
+from burnfit.estimation.resolve import needs_observations
+from burnfit.gnss.products import Products
+from burnfit.gpstime import DAY, HOUR, iso
+from burnfit.screening.candidates import Candidate, screen
+from burnfit.selection import check_known
+from burnfit.settings import Settings
+
+
+def choose_candidate(
+    products: Products,
+    entries: Sequence[Entry],
+    satellite: str,
+    first: float,
+    last: float,
+    settings: Settings,
+) -> tuple[Candidate, list[str]]:
+    """The satellite's one burn or gap in the span, and all satellites under suspicion at that time."""
+    check_known([satellite], products.satellites)
+    until = max((entry.last for entry in entries if entry.kind == "observation"), default=-np.inf)
+    everyone = screen(products, settings.screening, until)
+
+    def own(candidates: Sequence[Candidate]) -> list[Candidate]:
+        return [
+            c for c in candidates if c.satellite == satellite and c.first < last - 1800 and c.last > first
+        ]
+
+    # A gap in SP3 that broadcast records span is no suspicion, but it is still a gap to fill.
+    found = own(everyone) or own(screen(replace(products, broadcast={}), settings.screening, until))
+    if len(found) > 1:
+        burning = [c for c in found if c.before and c.after and needs_observations(c, settings)]
+        found = burning or found
+    if not found:
+        raise BurnfitError(
+            f"{satellite} has no burn and no gap in these files{' within that span' * bool(np.isfinite([first, last]).any())}: there is nothing to give back"
+        )
+    if len(found) > 1 and found[-1].first - found[0].last > DAY / 2:
+        windows = ", ".join(f"{iso(c.first, 0)} to {iso(c.last, 0)}" for c in found)
+        raise BurnfitError(f"{satellite} has several gaps ({windows}); choose one with --from and --to")
+    chosen = replace(found[0], last=found[-1].last, after=found[-1].after)
+    return chosen, sorted(
+        {c.satellite for c in everyone if c.first < chosen.last and c.last > chosen.first} | {satellite}
+    )
+
+
+def output_span(candidate: Candidate, first: float, last: float) -> tuple[float, float]:
+    """The whole days that the window takes up, within what was asked for."""
+    margin = min(3 * HOUR, (candidate.last - candidate.first) / 2.01)
+    begin, end = (candidate.first + margin) // DAY * DAY, ((candidate.last - margin) // DAY + 1) * DAY
+    return (max(begin, first), min(end, last)) if first < end and last > begin else (first, last)

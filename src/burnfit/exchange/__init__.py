@@ -1,0 +1,1 @@
+"""Results against other lists of burns, and results in other programs' formats."""

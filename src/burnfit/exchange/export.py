@@ -1,0 +1,66 @@
+"""`burnfit export`: a result in the formats of orbit determination programs."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from burnfit import atomic
+from burnfit.archive.catalogue import JSON_NAME, NAME, load
+from burnfit.errors import BurnfitError, FileError, UsageError
+from burnfit.formats.burn_table import format_csv
+from burnfit.formats.code_summary import format_code_summary
+from burnfit.formats.crx import format_crx, merge_crx
+from burnfit.formats.gamit import format_exclusions
+from burnfit.formats.opm import format_opm
+from burnfit.result import Maneuver, Result
+from burnfit.selection import When, satellite_list, selected, time_span
+
+_WRITERS: dict[str, Callable[[Sequence[Maneuver]], str]] = {
+    "crx": format_crx,
+    "code": format_code_summary,
+    "opm": lambda maneuvers: "\n".join(map(format_opm, maneuvers)),
+    "gamit": format_exclusions,
+    "csv": format_csv,
+}
+
+
+def export(
+    result: Result | str | os.PathLike[str],
+    format: str,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    merge: str | os.PathLike[str] | None = None,
+    satellites: str | Iterable[str] | None = None,
+    start: When = None,
+    end: When = None,
+) -> str:
+    """The burns as `crx`, `code`, `opm`, `gamit` or `csv` text, which is also written to `out` if given.
+
+    `merge` is a CRX file to add the burns to. An OPM holds one burn, so for several `out` is a folder.
+    """
+    format = format.lower()
+    if format not in _WRITERS:
+        raise UsageError(f"'{format}' is not a format; choose from {', '.join(_WRITERS)}")
+    if merge is not None and format != "crx":
+        raise UsageError("only the crx format can be merged into an existing file")
+    maneuvers = selected(load(result), satellite_list(satellites), *time_span(start, end)).maneuvers
+    if format == "opm" and not maneuvers:
+        raise BurnfitError("there is no burn to write an OPM for")
+    if merge is None:
+        content = _WRITERS[format](maneuvers).encode()
+    else:
+        try:
+            content = merge_crx(str(merge), Path(merge).read_bytes(), maneuvers)
+        except OSError as error:
+            raise FileError(merge, f"cannot be read: {error.strerror}") from error
+    if out is not None and format == "opm" and (len(maneuvers) > 1 or Path(out).is_dir()):
+        for burn in maneuvers:
+            atomic.write(Path(out, f"{burn.satellite}_{burn.epoch:%Y%m%dT%H%M%S}.opm"), format_opm(burn))
+    elif out is not None:
+        atomic.write(out, content, sources(result))
+    return content.decode(errors="surrogateescape")  # a merged file keeps its bytes, whatever its encoding
+
+
+def sources(result: Result | str | os.PathLike[str]) -> list[Path]:
+    """The files that a result may have been read from, which no output may replace."""
+    return [] if isinstance(result, Result) else [Path(result), Path(result, NAME), Path(result, JSON_NAME)]

@@ -1,0 +1,53 @@
+"""CCSDS Orbit Parameter Messages (502.0-B-2), in keyword form."""
+
+from datetime import UTC, datetime
+
+from burnfit import gpstime
+from burnfit.errors import BurnfitError
+from burnfit.result import Maneuver
+
+_NOMINAL_MASS_KG = 1000.0
+_SOLAR_PRESSURE_PA = 4.56e-6
+
+
+def format_opm(burn: Maneuver) -> str:
+    """The state shortly before a burn, and the burn. One whose length is unknown is an impulse at its epoch."""
+    if burn.state is None:
+        raise BurnfitError(
+            f"the result holds no state for {burn.satellite}, which an OPM needs; use one from `burnfit estimate`"
+        )
+    state = burn.state
+    if burn.start and burn.end:
+        ignition, duration = burn.start, (burn.end - burn.start).total_seconds()
+    else:
+        ignition, duration = burn.epoch, 0.0
+    lines = [
+        "CCSDS_OPM_VERS = 2.0",
+        f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
+        "ORIGINATOR = BURNFIT",
+        "",
+        f"OBJECT_NAME = {burn.satellite}",
+        f"OBJECT_ID = {burn.svn or 'UNKNOWN'}",
+        "CENTER_NAME = EARTH",
+        "REF_FRAME = GCRF",
+        "TIME_SYSTEM = GPS",
+        "",
+        f"EPOCH = {gpstime.iso(state.epoch, 3)}",
+        *(f"{axis} = {value / 1e3:.7f} [km]" for axis, value in zip("XYZ", state.position_m, strict=True)),
+        *(
+            f"{axis}_DOT = {value / 1e3:.11f} [km/s]"
+            for axis, value in zip("XYZ", state.velocity_m_s, strict=True)
+        ),
+        "",
+        "COMMENT The mass is nominal. With it, the area gives the direct radiation pressure that was fitted.",
+        f"MASS = {_NOMINAL_MASS_KG:.1f} [kg]",
+        f"SOLAR_RAD_AREA = {max(state.radiation_m_s2, 0) * _NOMINAL_MASS_KG / _SOLAR_PRESSURE_PA:.4f} [m**2]",
+        "SOLAR_RAD_COEFF = 1.0",
+        "",
+        f"MAN_EPOCH_IGNITION = {gpstime.iso(ignition, 3)}",
+        f"MAN_DURATION = {duration:.1f} [s]",
+        "MAN_DELTA_MASS = -0.001 [kg]",  # unknown, but the standard asks for a negative number
+        "MAN_REF_FRAME = RTN",
+        *(f"MAN_DV_{axis} = {value / 1e6:.10f} [km/s]" for axis, value in enumerate(burn.dv_rac_mm_s, 1)),
+    ]
+    return "\n".join([*lines, ""])

@@ -1,0 +1,101 @@
+"""`burnfit monitor`: the detectors on live data."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from burnfit import gpstime
+from burnfit.archive.index import Paths, index, path_list, require_orbits
+from burnfit.detectors.files import method_list
+from burnfit.errors import BurnfitError, UsageError
+from burnfit.live.ntrip import Stream
+from burnfit.live.orbits import Orbits
+from burnfit.live.sources import Arrival, File, Folder, Source
+from burnfit.live.watch import Event, Watch
+from burnfit.selection import satellite_list
+from burnfit.settings import Settings
+
+_POLL_S = 1.0
+_RECENT_S = 10 * gpstime.DAY
+
+
+def monitor(
+    sources: Paths,
+    orbits: Paths | None = None,
+    *,
+    satellites: str | Iterable[str] | None = None,
+    methods: str | Iterable[str] | None = None,
+    idle_s: float | None = None,
+    wait_s: float = 10.0,
+    notify: Callable[[str], None] = lambda note: None,
+) -> Iterator[Event]:
+    """Yield each alarm as it is raised, then ΔV estimates that improve as data arrive.
+
+    Sources are RINEX or RTCM 3 files, folders, and `ntrip://` addresses. The monitor ends when no source
+    can grow, or after `idle_s` seconds without data. It waits `wait_s` for a slow station. `notify` hears
+    of skipped files and lost connections.
+    """
+    wanted, chosen, settings = satellite_list(satellites), method_list(methods), Settings()
+    names = [os.fspath(name) for name in ([sources] if isinstance(sources, str | os.PathLike) else sources)]
+    if not names:
+        raise UsageError("no source given")
+    for name in names:
+        if "@" in name and "://" not in name and not os.path.exists(name):  # never echo what may be a login
+            raise UsageError("a stream is written ntrip://user:password@host:port/MOUNT")
+    local = [name for name in names if "://" not in name]
+    folders = [path for path in (path_list(local) if local else []) if path.is_dir()]
+    given = path_list(orbits) if orbits else []
+    if given and not any(path.is_dir() for path in given):
+        require_orbits(*index(given))
+    store = Orbits([*given, *folders], settings)
+    watch, said = Watch(store, chosen, settings, wait_s), set()
+
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        opened = []
+        for name in names:
+            opened.append(_open(name, store.latest, idle_s))
+            stack.callback(opened[-1].close)
+        heard, done = time.monotonic(), False
+        while not done:
+            arrival = Arrival()
+            for source in opened:
+                arrival.extend(source.poll())
+            store.add(arrival.navigation)
+            for observations in arrival.observations:
+                watch.add(observations)
+            heard = time.monotonic() if arrival.observations or arrival.more else heard
+            done = all(source.finished for source in opened) or (
+                idle_s is not None and time.monotonic() - heard > idle_s
+            )
+            for note in [*arrival.notes, *map(str, sorted(store.skipped - said))]:
+                notify(note)
+            said |= store.skipped
+            busy = time.monotonic()
+            for event in watch.advance(patient=arrival.more, final=done):
+                if not wanted or event.detection.satellite in wanted:
+                    yield event
+            heard += time.monotonic() - busy
+            if not (done or arrival.more):
+                time.sleep(_POLL_S)
+    if not watch.epochs:
+        raise BurnfitError("no observation arrived from any source")
+    if not watch.modelled:
+        raise BurnfitError("observations arrived, but no orbit covers them; give --orbits for their day")
+
+
+def _open(name: str, orbits_end: float | None, idle_s: float | None) -> Source:
+    if "://" not in name:
+        return (
+            Folder(Path(name), orbits_end)
+            if Path(name).is_dir()
+            else File(name, orbits_end, follow_rtcm=idle_s is not None)
+        )
+    now = gpstime.from_datetime(datetime.now(UTC))
+    # Old orbits mean that a recording is being replayed.
+    return Stream(name, orbits_end if orbits_end and now - orbits_end > _RECENT_S else now)

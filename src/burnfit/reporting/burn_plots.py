@@ -1,0 +1,195 @@
+"""The plots from which a reviewer believes or rejects one burn."""
+
+from datetime import datetime
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from burnfit.gpstime import HOUR, from_datetime
+from burnfit.reporting.figures import ACCENT, INK, MUTED, WARNING, Plot, canvas, label
+from burnfit.result import Curves, Maneuver
+from burnfit_fitting.pass_models import Model
+
+_PASSES_SHOWN = 12
+
+
+def burn_plots(burn: Maneuver) -> list[Plot]:
+    """Those that the result supports: a saved JSON has no curves."""
+    curves, plots = burn.curves, []
+    if curves and curves.residuals:
+        plots.append(_residuals(burn, curves))
+    if curves and len(curves.separation):
+        plots.append(_separation(burn, curves))
+    if curves and curves.sites:
+        plots.append(_stations(burn, curves))
+    if curves and len(curves.histogram):
+        plots.append(_histogram(curves))
+    if curves and len(curves.best_pass):
+        plots.append(_pass_models(burn, curves))
+    elif burn.passes:
+        plots.append(_pass_times(burn))
+    if not curves:
+        plots.append(_components(burn))
+    return plots
+
+
+def _residuals(burn: Maneuver, curves: Curves) -> Plot:
+    plot = Plot(
+        "Phase residuals by station",
+        "Above, against the orbit without this burn; below, against the fitted orbit. "
+        "What all stations share below is the satellite's clock.",
+        wide=True,
+    )
+    with canvas(plot, rows=2, height=3.9) as (before, after):
+        for station, rows in curves.residuals.items():
+            minutes = _since(burn, rows[:, 0]) / 60
+            before.plot(minutes, rows[:, 1], label=label(station))
+            after.plot(minutes, rows[:, 2] * 100)
+        for axes in (before, after):
+            _mark_burn(axes, burn, 60)
+            for alarm in burn.alarms:
+                axes.axvline(
+                    _since(burn, alarm.raised or alarm.start) / 60,
+                    color=WARNING,
+                    ls=":",
+                    label=f"{alarm.method} alarm",
+                )
+        before.set_ylabel("before the fit (m)")
+        after.set(ylabel="after the fit (cm)", xlabel="minutes from the epoch")
+        before.legend(loc="upper left", bbox_to_anchor=(1.005, 1.03))
+    return plot
+
+
+def _separation(burn: Maneuver, curves: Curves) -> Plot:
+    closest = curves.separation[:, 1].min()
+    plot = Plot(
+        "Forward and backward prediction",
+        f"They come within {closest:.3g} m. One sharp minimum means one burn.",
+    )
+    with canvas(plot) as (axes,):
+        axes.semilogy(_since(burn, curves.separation[:, 0]) / HOUR, np.maximum(curves.separation[:, 1], 0.01))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        _mark_burn(axes, burn, HOUR)
+        axes.set(xlabel="hours from the epoch", ylabel="distance apart (m)")
+    return plot
+
+
+def _stations(burn: Maneuver, curves: Curves) -> Plot:
+    plot = Plot(
+        "Who saw it",
+        "Blue stations tracked the phase through the burn; grey ones only before or after. The star is below the satellite.",
+    )
+    with canvas(plot) as (axes,):
+        for seen, colour in ((False, MUTED), (True, ACCENT)):
+            group = {name: place for name, place in curves.sites.items() if (name in burn.witnesses) == seen}
+            axes.plot(
+                [p[1] for p in group.values()],
+                [p[0] for p in group.values()],
+                "o",
+                color=colour,
+                markersize=4,
+            )
+            for name, (latitude, longitude) in group.items() if seen or len(group) <= 20 else ():
+                axes.annotate(
+                    label(name),
+                    (longitude, latitude),
+                    (3, 3),
+                    textcoords="offset points",
+                    fontsize=6.5,
+                    color=colour,
+                )
+        axes.plot(*curves.ground_point[::-1], "*", color=WARNING, markersize=12)
+        axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
+        axes.set(xlabel="longitude (°)", ylabel="latitude (°)")
+    return plot
+
+
+def _histogram(curves: Curves) -> Plot:
+    width, limit = curves.histogram_scale
+    plot = Plot(
+        "Pass histogram",
+        "Passes by their largest phase difference from the prediction. The orange bar holds all beyond the range.",
+    )
+    with canvas(plot) as (axes,):
+        count = len(curves.histogram)
+        axes.bar(
+            width * np.arange(count),
+            curves.histogram,
+            0.9 * width,
+            align="edge",
+            color=[ACCENT] * (count - 1) + [WARNING],
+        )
+        if np.isfinite(limit):
+            axes.axvline(limit, color=INK, ls="--", label=f"threshold, {limit:g} m")
+            axes.legend(loc="upper center")
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.set(xlabel="largest difference (m)", ylabel="passes")
+    return plot
+
+
+def _pass_models(burn: Maneuver, curves: Curves) -> Plot:
+    station = next((one.station for one in burn.passes if one.best), "")
+    plot = Plot(
+        "Pass models beside the joint fit",
+        f"What each leaves of the phase in the best pass, at {station}. The scale is linear within 1 m.",
+    )
+    with canvas(plot) as (axes,):
+        times, observed, joint, *models = curves.best_pass.T
+        hours = _since(burn, times) / HOUR
+        for model, values in zip(Model, models, strict=True):
+            axes.plot(hours, observed - values, label=str(model))
+        axes.plot(hours, observed - joint - np.median(observed - joint), color=INK, lw=1.6, label="joint fit")
+        axes.set_yscale("symlog", linthresh=1.0)
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        top = max(2.0, float(np.abs(observed - np.array(models)).max()))
+        axes.set(
+            xlabel="hours from the epoch", ylabel="observed − model (m)", ylim=(-1.5 * top, 30 * top**1.4)
+        )
+        _mark_burn(axes, burn, HOUR, named=False)
+        axes.legend(ncols=3, loc="upper left", columnspacing=0.8, handlelength=1.2)
+    return plot
+
+
+def _pass_times(burn: Maneuver) -> Plot:
+    plot = Plot("Pass models beside the joint fit", "Each pass in grey, with its apparent burn in blue.")
+    with canvas(plot) as (axes,):
+        shown = burn.passes[:_PASSES_SHOWN]
+        for row, one in enumerate(shown):
+            for ends, colour, width in (
+                ((one.first, one.last), MUTED, 1),
+                ((one.apparent_start, one.apparent_end), ACCENT, 5),
+            ):
+                axes.plot([_since(burn, time) / HOUR for time in ends], [row, row], color=colour, lw=width)
+        axes.set_yticks(range(len(shown)), [label(one.station)[:8] for one in shown])
+        _mark_burn(axes, burn, HOUR)
+        axes.set_xlabel("hours from the epoch")
+    return plot
+
+
+def _components(burn: Maneuver) -> Plot:
+    plot = Plot("ΔV", "With 3σ error bars. Residual plots need the --out folder, not the JSON alone.")
+    with canvas(plot, height=1.8, left=0.95) as (axes,):
+        axes.barh(
+            ["radial", "along-track", "cross-track"],
+            burn.dv_rac_mm_s,
+            xerr=3 * np.abs(burn.dv_rac_sigma_mm_s),
+        )
+        axes.invert_yaxis()
+        axes.set_xlabel("mm/s")
+    return plot
+
+
+def _since(burn: Maneuver, time: np.ndarray | datetime) -> np.ndarray:
+    return np.asarray(from_datetime(time) if isinstance(time, datetime) else time) - from_datetime(burn.epoch)
+
+
+def _mark_burn(axes: Axes, burn: Maneuver, unit_s: float, *, named: bool = True) -> None:
+    if burn.start and burn.end:
+        ends = (float(_since(burn, time)) / unit_s for time in (burn.start, burn.end))
+        axes.axvspan(
+            *ends, facecolor="#0b6bcb22", edgecolor=INK, lw=0.6, label="start to end" if named else None
+        )
+    else:
+        axes.axvline(0, color=INK, lw=0.6, label="epoch" if named else None)

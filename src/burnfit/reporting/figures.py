@@ -1,0 +1,81 @@
+"""A canvas for the page's plots, which leave it as embedded SVG images."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+INK, ACCENT, WARNING, MUTED = "#1c2733", "#0b6bcb", "#c2410c", "#8a94a0"
+PALETTE = [
+    "#0b6bcb",
+    "#e08600",
+    "#148f63",
+    "#b5428f",
+    "#6b5fd3",
+    "#8c5a2b",
+    "#00a0b4",
+    "#c9372c",
+    "#6f7d1c",
+    "#55606c",
+    "#e377c2",
+    "#17365d",
+]
+_STYLE = {
+    "text.parse_math": False,  # a station's name is text, whatever signs it holds
+    "svg.hashsalt": "burnfit",
+    "svg.fonttype": "none",
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans"],
+    "font.size": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": MUTED,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "grid.color": "#e8ebee",
+    "legend.frameon": False,
+    "legend.fontsize": 7.5,
+    "lines.linewidth": 1.1,
+}
+
+
+@dataclass
+class Plot:
+    """One figure of the page."""
+
+    title: str
+    caption: str
+    wide: bool = False
+    image: str = ""
+
+
+@contextmanager
+def canvas(plot: Plot, rows: int = 1, height: float = 2.7, left: float = 0.65) -> Iterator[list[Axes]]:
+    """Axes to draw on, stacked; on leaving, the plot has its image. Sizes are inches."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
+        width = 10.0 if plot.wide else 4.9
+        figure = Figure(figsize=(width, height))
+        right = 1.45 if plot.wide else 0.15
+        figure.subplots_adjust(left / width, 0.48 / height, 1 - right / width, 1 - 0.1 / height, hspace=0.1)
+        yield list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
+        svg = io.BytesIO()
+        figure.savefig(
+            svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None}
+        )
+    plot.image = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def label(text: str) -> str:
+    """A user's text, fit for a legend: short, printable, and not hidden by a leading underscore."""
+    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + "".join(
+        c if c.isprintable() else " " for c in text[:18]
+    )
