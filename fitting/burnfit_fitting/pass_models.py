@@ -7,7 +7,6 @@ looks like more, and longer, thrust.
 from dataclasses import dataclass
 from enum import StrEnum
 
-import lmfit
 import numpy as np
 
 from burnfit_fitting.passes import Pass, PassSettings
@@ -106,6 +105,8 @@ def operational_start(track: Pass, acceleration: float, settings: PassSettings) 
 
 def fit_model(track: Pass, model: Model, domain: Domain, observable: str, start: Shape) -> PassFit:
     """A trust-region fit. Times count from the start of the pass, as the paper's relative errors do."""
+    import lmfit  # slow to load
+
     times, values = track.times - track.times[0], getattr(track, observable)
     for _ in range(list(Domain).index(domain)):
         times, values = (times[1:] + times[:-1]) / 2, np.diff(values) / np.diff(times)

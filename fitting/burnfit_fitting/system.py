@@ -123,7 +123,7 @@ class System:
         effects = [partials[:, :, :6] @ self.orbit.burn_effect(times, b.start, b.end) for b in burns]
         thrusts = [self._whitened(self._raw_columns(burn)) for burn in burns]
         design = np.hstack([self._unit_errors(self.rejected), self._design, *thrusts])
-        triangle = np.linalg.qr(design, mode="r")[len(self.rejected) :, len(self.rejected) :]
+        triangle = np.linalg.qr(design).R[len(self.rejected) :, len(self.rejected) :]
         root = np.concatenate([partials * self._sigmas, *effects], axis=2) @ np.linalg.pinv(
             triangle, rcond=1e-14
         )

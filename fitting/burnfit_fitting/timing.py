@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import lmfit
 import numpy as np
 from scipy.optimize import minimize_scalar
 
@@ -45,6 +44,8 @@ def refine(system: System, burns: Sequence[Burn], window: Window) -> LinearFit:
             burn, epoch=float(np.clip(found.values[best, 3], *window)), duration=durations[best]
         )
         fit = min(fit, system.solve(trial), key=lambda option: option.chi2)
+
+    import lmfit  # it takes seconds to load, and most candidates are cleared without it
 
     origins = [burn.epoch - _OFFSET_S for burn in fit.burns]
     shortest, longest = _OFFSET_S + settings.shortest_burn_s, _OFFSET_S + settings.longest_burn_s

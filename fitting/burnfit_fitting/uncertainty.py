@@ -42,7 +42,7 @@ def posterior(solution: Solution, index: int, window: Window) -> Posterior:
     coarse = profile(system, solution.burns, index, durations, window)
     likely = np.flatnonzero(coarse.chi2 < coarse.chi2.min() + _RESOLVED_CHI2)
     edges = durations[[max(likely[0] - 1, 0), min(likely[-1] + 1, len(durations) - 1)]]
-    fine = profile(system, solution.burns, index, np.geomspace(*edges, 48), window)
+    fine = profile(system, solution.burns, index, np.geomspace(edges[0], edges[1], 48), window)
 
     weights = np.exp((fine.chi2.min() - fine.chi2) / 2)
     weights /= weights.sum()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,11 +55,15 @@ class Orbit:
     sky: Sky
     _reference: _Reference
 
+    @cached_property
+    def _forces(self) -> np.ndarray:
+        return self._reference.partials.force_sum(self.parameters[6:-3])
+
     def inertial(self, times: np.ndarray) -> np.ndarray:
         """GCRF position and velocity, (n, 6)."""
         reference = self._reference
         change = reference.displacement(times, self.parameters[:6], self.burns)
-        change += reference.partials.force_effect(times, self.parameters[6:-3])[:, :, 0]
+        change += reference.partials.force_effect(times, self._forces)[:, :, 0]
         moved = np.einsum("nij,nj->ni", reference.partials.transition(times), change)
         return reference.trajectory(times) + moved
 
@@ -93,8 +98,8 @@ class Orbit:
         return self._reference.partials.burn_effect(times, start, end)
 
     def _orientation_partials(self, times: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        tilt_x, tilt_y, spin = (np.cross(axis, positions) for axis in np.eye(3))
-        return np.stack([tilt_x, tilt_y, spin * (times - self.epoch)[:, None]], axis=2)
+        (x, y, z), zero, t = positions.T, np.zeros(len(times)), times - self.epoch
+        return np.array([[zero, z, -y * t], [-z, zero, x * t], [y, -x, zero]]).transpose(2, 0, 1)
 
 
 class Dynamics:

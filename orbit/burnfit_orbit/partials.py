@@ -46,19 +46,26 @@ class Partials:
         """Φ(t), (n, 6, 6)."""
         return self._transition(times - self._epoch)
 
-    def force_effect(self, times: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
-        """The change of epoch state that equals each force up to t, (n, 6, p), or their weighted sum."""
+    def force_effect(self, times: np.ndarray, table: np.ndarray | None = None) -> np.ndarray:
+        """The change of epoch state that equals each force up to t, (n, 6, p), or a `force_sum` of them."""
         place = (times - self._epoch - self._elapsed[0]) / STEP_S
         index = np.clip(place.astype(int), 0, len(self._elapsed) - 2)
-        table = self._forces if values is None else self._forces @ values[:, None]
-        part = (place - index)[:, None, None]
+        table, part = self._forces if table is None else table, (place - index)[:, None, None]
         return table[index] * (1 - part) + table[index + 1] * part
+
+    def force_sum(self, values: np.ndarray) -> np.ndarray:
+        """The forces' table for given values of their parameters."""
+        return self._forces @ values[:, None]
 
     def burn_effect(self, times: np.ndarray, start: float, end: float) -> np.ndarray:
         """The change of epoch state that equals a burn up to t, per m/s of each component, (n, 6, 3)."""
         low, high = start - self._epoch, end - self._epoch
-        reached, index = np.unique(np.clip(times - self._epoch, low, high), return_inverse=True)
-        return ((self._thrust(reached) - self._thrust(np.clip(0.0, low, high))) / (high - low))[index]
+        ends = self._thrust([low, high, min(max(0.0, low), high)])
+        elapsed = times - self._epoch
+        reached = ends[(elapsed >= high).astype(int)]
+        if (during := (elapsed > low) & (elapsed < high)).any():
+            reached[during] = self._thrust(elapsed[during])
+        return (reached - ends[2]) / (high - low)
 
 
 def _gravity_gradient(

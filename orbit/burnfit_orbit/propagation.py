@@ -14,6 +14,7 @@ from burnfit_orbit.jvm import date, java, orekit, vector
 
 GM_EARTH = 3.986004415e14
 _NODE_STEP_S = 600.0
+_CACHE_STEP_S = 3600.0
 _SPLINE_DEGREE = 9
 _TOLERANCE_M = 1e-3
 _MAX_STEP_S = 3000.0
@@ -92,7 +93,11 @@ def propagator(epoch: float, state: np.ndarray, forces: KnownForces) -> Any:
     integrator.setInitialStepSize(_NODE_STEP_S)
     result = numerical(integrator)
     result.setInitialState(orekit("propagation.SpacecraftState")(orbit))
+    # Orekit's caches of tides and frames lay their nodes from the first date they are asked for. Asking
+    # on the hour first makes a result independent of whatever the process computed before it.
+    on_the_hour = result.getInitialState().shiftedBy(-(epoch % _CACHE_STEP_S))
     for model in force_models(forces):
+        model.acceleration(on_the_hour, model.getParameters())
         result.addForceModel(model)
     return result
 
@@ -114,7 +119,7 @@ def force_models(forces: KnownForces) -> tuple[Any, ...]:
         ut1 = orekit("time.TimeScalesFactory").getUT1(itrf().getTransformProvider().getEOPHistory())
         tides = orekit("forces.gravity.SolidTides")
         earth = itrf(), field.getAe(), field.getMu(), field.getTideSystem()
-        models.append(tides(*earth, False, 3600.0, 6, conventions, ut1, sun, moon))
+        models.append(tides(*earth, False, _CACHE_STEP_S, 6, conventions, ut1, sun, moon))
     if forces.relativity:
         models.append(orekit("forces.gravity.Relativity")(GM_EARTH))
     return tuple(models)

@@ -84,7 +84,7 @@ def read_ledger(file: h5py.File) -> Ledger:
 
 def read_entries(file: h5py.File) -> dict[str, Entry]:
     """The index of the last run."""
-    rows = (
+    rows: Iterable[list[Any]] = (
         [value.decode() if isinstance(value, bytes) else value for value in row]
         for row in file["files"][()].tolist()
     )

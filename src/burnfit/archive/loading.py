@@ -15,6 +15,7 @@ from burnfit.formats.rinex_observation import read_observations
 from burnfit.formats.sinex import read_sinex
 from burnfit.formats.sp3 import read_sp3
 from burnfit.formats.wrappers import read_text
+from burnfit.gnss.constants import SYSTEMS
 from burnfit.gnss.products import Products, merge_broadcast, merge_clocks, merge_precise
 from burnfit.gnss.signals import Signals, combine, is_used, join
 
@@ -71,13 +72,17 @@ def read_all(entries: Iterable[Entry]) -> tuple[dict[str, list[Any]], list[Skipp
 
 
 def load_signals(
-    entries: Sequence[Entry], products: Products, *, infer_channels: bool = True
+    entries: Sequence[Entry], products: Products, *, systems: str = SYSTEMS, infer_channels: bool = True
 ) -> tuple[Signals | None, list[Skipped]]:
     """One station's files, joined."""
     parts, skipped = [], []
     for entry in entries:
         try:
-            raw = read_observations(entry.path, read_text(entry.path), is_used)
+            raw = read_observations(
+                entry.path,
+                read_text(entry.path),
+                lambda system, name: system in systems and is_used(system, name),
+            )
         except FileError as error:
             skipped.append(error.skipped)
         else:

@@ -17,7 +17,7 @@ from burnfit.errors import BurnfitError, UsageError, missing_extra
 from burnfit.progress import Progress
 
 _T = TypeVar("_T")
-_READING_THREADS = 2  # one decompresses, in a child process, while the other computes
+_READING_THREADS = 2  # one waits for crx2rnx while the other computes
 _CONNECT_TIMEOUT_S = 15
 
 
@@ -37,7 +37,7 @@ class Workers:
         *,
         reads: bool = False,
     ) -> Iterator[_T]:
-        """The results in the order of the tasks. Tasks that mostly read files overlap even in one process."""
+        """The results in the order of the tasks. Tasks that read files overlap even in one process."""
         with ExitStack() as stack:
             executor = self.executor
             if executor is None and reads:

@@ -26,7 +26,7 @@ class Bank:
     def __init__(self, prediction: Prediction, methods: Sequence[str], settings: DetectorSettings) -> None:
         self.prediction, self._with_brackets = prediction, "forward-backward" in methods
         self._observations = ObservationSettings(elevation_mask_deg=settings.elevation_mask_deg)
-        every = (
+        every: tuple[Detector, ...] = (
             Pseudorange(settings),
             ForwardBackward(settings, self._axis_step),
             PhaseVelocity(settings),

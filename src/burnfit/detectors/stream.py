@@ -74,10 +74,10 @@ class StationStream:
         signals = new if self._recent is None else join([new, self._recent])
         skip, self._recent = len(signals.times) - len(new.times), signals[np.arange(len(signals.times))[-2:]]
         residuals, slots = station_residuals(site, signals, prediction, self._settings), _slots(signals)
-        for epoch in skip + np.flatnonzero(slots[skip:] % _POSITION_STEP_S == 0):
+        for sample in skip + np.flatnonzero(slots[skip:] % _POSITION_STEP_S == 0):
             # The limit keeps out satellites that have left their orbits, even when several are in view.
             design, code = position_rows(
-                residuals, signals.satellites, slice(epoch, epoch + 1), 8 + 4 * self._position_sigma
+                residuals, signals.satellites, slice(sample, sample + 1), 8 + 4 * self._position_sigma
             )
             self._normal += design.T @ design
             self._sum += design.T @ (code + design @ (site.position - self._origin))

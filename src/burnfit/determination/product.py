@@ -50,7 +50,7 @@ class Product:
         clocks = np.array([self._clocks.get(time, np.nan) for time in times.tolist()])
         open_ended = self._case.candidate.after is None
         predicted = open_ended & (times > max(self._clocks, default=self._case.anchor.last) + HOUR / 4)
-        columns = (values[:, None] for values in (self._orbit.positions(times), clocks, flags, predicted))
+        columns = self._orbit.positions(times)[:, None], clocks[:, None], flags[:, None], predicted[:, None]
         return Sp3(
             "", "d", "BFIT", self._frame, times, (self._case.candidate.satellite,), *columns
         ), self._orbit.velocities(times)

@@ -13,6 +13,7 @@ from burnfit_fitting.model import Burn
 from burnfit_fitting.timing import scan
 
 _SEARCH_STEP_S = 120.0
+_ITERATIONS = 6  # from the meeting of two arcs, a burn that fits settles in two or three
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def meetings(case: Case) -> list[Meeting]:
     times = np.linspace(first, last, int((last - first) / _SEARCH_STEP_S) + 3)
     distance = np.concatenate([[np.inf], norm(separation(case, times)[:, :3]), [np.inf]])
     found = []
-    for index in np.flatnonzero((distance[1:-1] < distance[:-2]) & (distance[1:-1] <= distance[2:])):
+    for index in np.flatnonzero((distance[1:-1] < distance[:-2]) & (distance[1:-1] <= distance[2:])).tolist():
         bounds = times[[max(index - 1, 0), min(index + 1, len(times) - 1)]] - first
         nearest = minimize_scalar(
             lambda t: norm(separation(case, np.array([first + t]))[0, :3]), bounds=bounds
@@ -55,6 +56,11 @@ def prediction_miss(case: Case) -> float:
     """How far the anchor's prediction runs from the far arc at most, m."""
     assert case.far is not None
     return float(norm(case.coast.orbit.states(case.far.times)[:, :3] - case.far.positions).max())
+
+
+def may_hold_burn(case: Case) -> bool:
+    """False if the arcs need no burn."""
+    return prediction_miss(case) > case.settings.search.linear_miss_m or suspected_burn(case) is not None
 
 
 def suspected_burn(case: Case) -> Burn | None:
@@ -75,7 +81,7 @@ def bridge(case: Case) -> Solution | None:
     burn = suspected_burn(case)
     if burn is None:
         return None
-    solution = case.fit(case.coast, case.products([burn]), [burn], case.window)
+    solution = case.fit(case.coast, case.products([burn]), [burn], case.window, iterations=_ITERATIONS)
     if prediction_miss(case) < case.settings.search.linear_miss_m:
         # A bad position or a poor product can pass for a small burn until outliers and noise are allowed for.
         quiet = case.fit(case.coast, solution.system.blocks, (), None, iterations=3)

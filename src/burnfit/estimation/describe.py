@@ -179,7 +179,7 @@ def _timing_warnings(estimate: Posterior, timed: bool, watched: bool, running: b
             "The data end before the burn can be seen to: the ΔV is what has been applied so far."
         )
     elif not timed:
-        why = "The data" if watched else "No station in the fit watched the burn, and the other data"
+        why = "The data" if watched else "No station watched the burn, and the other data"
         warnings.append(f"{why} give no start or end; it lasted at most {longest}.")
     elif not estimate.resolved:
         warnings.append(

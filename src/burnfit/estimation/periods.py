@@ -87,7 +87,8 @@ def plan(entries: Sequence[Entry], request: Request) -> list[Work]:
         first, last = number * PERIOD_S, (number + 1) * PERIOD_S
         if first <= request.last and request.first - after <= last:
             near = [
-                entries[i] for i in np.flatnonzero((firsts <= last + after) & (lasts >= first - _BEFORE_S))
+                entries[i]
+                for i in np.flatnonzero((firsts <= last + after) & (lasts >= first - _BEFORE_S)).tolist()
             ]
             status = earth_orientation_status(first, last + after)
             works.append(Work(number, digest(__version__, number, near, request, status), near))
@@ -189,11 +190,19 @@ def _suspects(work: Work, day: int) -> list[str]:
 
 def _clear_by_orbits(jobs: list[_Job], settings: Settings, ledger: Ledger, workers: Workers) -> list[_Job]:
     """Most gaps are no burn, and their days' observations need never be read."""
-    observed = [job for job in jobs if job.stations]
-    calls = [(job.candidate, settings) for job in observed]
-    for job, needed in zip(observed, workers.map("Comparing arcs", needs_observations, calls), strict=True):
-        if not needed:
-            _enter(job, Verdict(), ledger)
+    needed: set[tuple[int, str]] = set()
+    waiting = jobs
+    # Once a day's files must be read anyway, its other candidates need no test of their own.
+    while waiting := [job for job in waiting if not needed >= job.stations.keys()]:
+        tested, waiting = waiting[: workers.count], waiting[workers.count :]
+        results = workers.map(
+            "Comparing arcs", needs_observations, [(job.candidate, settings) for job in tested]
+        )
+        for job, suspected in zip(tested, results, strict=True):
+            if suspected:
+                needed |= job.stations.keys()
+            else:
+                _enter(job, Verdict(), ledger)
     return [job for job in jobs if job.key not in ledger.outcomes]
 
 

@@ -39,7 +39,7 @@ def needs_observations(candidate: Candidate, settings: Settings) -> bool:
     if candidate.before is None or candidate.after is None:
         return True
     try:
-        return bridge.suspected_burn(Case(candidate, (), settings)) is not None
+        return bridge.may_hold_burn(Case(candidate, (), settings))
     except FAILURES:
         return True
 

@@ -17,6 +17,7 @@ from burnfit.detectors.settings import MANEUVER, DetectorSettings
 from burnfit.errors import BurnfitError, Skipped
 from burnfit.estimation import thrusters
 from burnfit.estimation.apparent import apparent, passes_of_table
+from burnfit.gnss.constants import SYSTEMS
 from burnfit.gnss.ephemeris import Ephemeris
 from burnfit.gnss.products import Products
 from burnfit.gnss.tracking import Track, extract_tracks
@@ -99,7 +100,9 @@ def station_tracks(
     """One station's day, reduced to the tracks of the wanted satellites."""
     with _LOADING:
         ephemeris, problems = _ephemeris(products)
-    signals, skipped = load_signals(files, ephemeris.products)
+    # Beside GPS, GLONASS clocks are too noisy to help a station's calibration, and would double its cost.
+    spare = "R" not in {name[0] for name in wanted} and any(name[0] == "G" for name in ephemeris.satellites)
+    signals, skipped = load_signals(files, ephemeris.products, systems=SYSTEMS.replace("R" * spare, ""))
     try:
         if signals and not ephemeris.satellites:
             raise BurnfitError("no orbit covers its day; add SP3 or broadcast files for that day")

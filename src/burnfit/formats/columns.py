@@ -1,10 +1,9 @@
 """Fixed-width text read with array operations. An unreadable field is never a number."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 _SPACE, _MINUS, _POINT, _ZERO = b" -.0"
-_WIDEST_LINE = 2048
+_WIDEST_LINE = 16384  # RINEX allows 999 observation types
 
 
 class Lines:
@@ -17,13 +16,13 @@ class Lines:
         ends = np.flatnonzero(self._bytes[: len(text) + self.ends_mid_line] == ord("\n"))
         self.starts = np.concatenate([[0], ends + 1])[:-1].astype(np.int64)
         self.lengths = ends - self.starts
+        self._bounds = self.starts.data, ends.data  # indexing these gives plain integers, quickly
 
     def __len__(self) -> int:
         return len(self.starts)
 
     def __getitem__(self, index: int) -> bytes:
-        start = self.starts[index]
-        return self.text[start : start + self.lengths[index]]
+        return self.text[self._bounds[0][index] : self._bounds[1][index]]
 
     def columns(self, rows: np.ndarray, first: int, width: int) -> np.ndarray:
         """Characters from column `first` (counted from 0) of the given lines, as (width, rows).
@@ -32,9 +31,13 @@ class Lines:
         """
         available = np.clip(self.lengths[rows] - first, 0, width).astype(np.int16)
         places = np.minimum(self.starts[rows] + first, len(self.text))
-        block = np.ascontiguousarray(sliding_window_view(self._bytes, width)[places].T)
+        records = np.ndarray(len(self.text) + 1, f"V{width}", self._bytes, strides=1)  # one at every byte
+        block = np.ascontiguousarray(records[places].view(np.uint8).reshape(-1, width).T)
         inside = (np.arange(width, dtype=np.int16)[:, None] < available).view(np.uint8)
-        return (block - _SPACE) * inside + _SPACE
+        block -= _SPACE
+        block *= inside
+        block += _SPACE
+        return block
 
 
 def fixed_point(field: np.ndarray, decimals: int) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ from burnfit.formats.rinex_header import (
 )
 
 _FIELD = 16  # F14.3, the loss-of-lock digit and the signal strength
-_CHUNK = 8192  # records parsed at once: few enough to stay in the processor's cache
+_CHUNK = 6000  # records parsed at once: few enough to stay in the processor's cache
 _POWER_FAILURE, _SLIP_RECORDS = 1, 6
 
 Wanted = Callable[[str, str], bool]
@@ -143,7 +143,7 @@ def _epoch_line(line: bytes, old: bool) -> tuple[float, int, int]:
 def _ends_at(lines: Lines, row: int, end: int, total: int, old: bool) -> bool:
     """Whether no line of the epoch was lost or added. In RINEX 2 that would misname the satellites."""
     if not old:
-        return lines.text.find(b"\n>", lines.starts[row], lines.starts[end - 1] + 1) < 0
+        return lines.text.find(b">", lines.starts[row] + 1, lines.starts[end - 1] + 1) < 0
     while end < total and not lines[end].strip():
         end += 1
         if end < total and lines[end].strip():
@@ -201,17 +201,22 @@ def _fields(
     lines: Lines, rows: np.ndarray, slots: list[int], old: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The values and loss-of-lock flags in the given slots, and the records that are damaged."""
-    values = np.empty((len(slots), len(rows)))
-    lost_lock = np.empty(values.shape, bool)
+    values = np.zeros((len(slots), len(rows)))
+    lost_lock = np.zeros(values.shape, bool)
     damaged = np.zeros(len(rows), bool)
-    for begin in range(0, len(rows), _CHUNK):
-        part = slice(begin, begin + _CHUNK)
-        for index, slot in enumerate(slots):
-            line, column = (slot // 5, slot % 5 * _FIELD) if old else (0, 3 + slot * _FIELD)
-            characters = lines.columns(rows[part] + line, column, _FIELD - 1)
-            values[index, part], bad = fixed_point(characters[:-1], 3)
-            lost_lock[index, part] = characters[-1] & 1  # the digits 1, 3, 5 and 7; a blank is even
-            damaged[part] |= bad
+    places = [(slot // 5, slot % 5 * _FIELD) if old else (0, 3 + slot * _FIELD) for slot in slots]
+    for line in sorted({line for line, _ in places}):
+        own = [(index, column) for index, (where, column) in enumerate(places) if where == line]
+        first, width = own[0][1], own[-1][1] + _FIELD - own[0][1]
+        for begin in range(0, len(rows), _CHUNK):
+            part = slice(begin, begin + _CHUNK)
+            block = lines.columns(rows[part] + line, first, width)
+            for index, column in own:
+                number, indicator = block[column - first :][: _FIELD - 2], block[column - first + _FIELD - 2]
+                if (number != ord(" ")).any():  # RINEX 2 lists every type for every system
+                    values[index, part], bad = fixed_point(number, 3)
+                    lost_lock[index, part] = indicator & 1  # the digits 1, 3, 5 and 7; a blank is even
+                    damaged[part] |= bad
     values[values == 0] = np.nan
     values[:, damaged] = np.nan
     return values, lost_lock, damaged

@@ -1,7 +1,5 @@
 """RINEX 3.04 observation and navigation output."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from burnfit import gpstime
@@ -92,6 +90,6 @@ def _labelled(body: str, label: str) -> str:
     return f"{body[:60]:60}{label}"
 
 
-def _fields(time: float) -> Sequence[float]:
+def _fields(time: float) -> tuple[int, int, int, int, int, float]:
     t = gpstime.to_datetime(time)
     return t.year, t.month, t.day, t.hour, t.minute, t.second + t.microsecond / 1e6

@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import contextlib
 import gzip
 import io
 import re
@@ -71,10 +72,8 @@ def clean(data: bytes) -> bytes:
     if is_rtcm(data):
         return data
     if not data.isascii():
-        try:
+        with contextlib.suppress(UnicodeDecodeError):  # then it is a single-byte code page already
             data = data.decode().encode("latin-1", "replace")
-        except UnicodeDecodeError:
-            pass  # already a single-byte code page
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data[:-1] if data.endswith(b"\x1a") else data

@@ -83,15 +83,16 @@ def extract_tracks(
         site, position_sigma = replace(site, position=fix[0]), max(fix[1], 1.0) * 3
     residuals = station_residuals(site, signals, ephemeris, settings)
     reference = _best_references(residuals, ~wanted & ~np.isin(signals.satellites, list(suspects)))
+    if not reference.any():
+        raise BurnfitError("all the satellites that it has orbits for are under suspicion")
     calibration = calibrate(signals.times, residuals, reference, position_sigma, settings)
     site = replace(site, position=site.position + calibration.offset)
 
     systems = np.array([name[0] for name in signals.satellites])
-    common_clock = median(residuals.code[:, reference])
+    common_clock, biases = _code_clock(residuals.code[:, reference], systems[reference])
     tracks = {}
     for column in np.flatnonzero(wanted):
-        peers = residuals.code[:, reference & (systems == systems[column])]
-        bias = median((peers - common_clock[:, None]).ravel())
+        bias = biases.get(systems[column], np.nan)
         code = signals.values[CODE, :, column] - common_clock - np.nan_to_num(bias)
         starts = ~(
             residuals.tracked_linked[:, column] & calibration.clock_linked & np.roll(np.isfinite(code), 1)
@@ -122,6 +123,17 @@ def compare(track: Track, states: np.ndarray, pattern: Pattern) -> Comparison:
     sight = ranges.line_of_sight
     body = np.column_stack([dot(sight, sent.x_axis), -dot(sight, unit(sent.position))])
     return Comparison(track.code - model, track.phase - model - wind_up, sight, ranges.sin_elevation, body)
+
+
+def _code_clock(code: np.ndarray, systems: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
+    """The receiver's clock as its main system's code has it, and each system's bias against that, m.
+
+    The biases come off first: a median over systems that lie metres apart would jump between them.
+    """
+    clocks = {system: median(code[:, systems == system]) for system in np.unique(systems)}
+    main = max(clocks, key=lambda system: np.isfinite(code[:, systems == system]).sum())
+    biases = {system: float(median(clock - clocks[main])) for system, clock in clocks.items()}
+    return median(code - np.array([biases[system] for system in systems])), biases
 
 
 def _best_references(residuals: Residuals, allowed: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from burnfit import gpstime
 from burnfit.archive.index import Paths, index, path_list, require_orbits
 from burnfit.detectors.files import method_list
-from burnfit.errors import BurnfitError, UsageError
+from burnfit.errors import BurnfitError, Skipped, UsageError
 from burnfit.live.ntrip import Stream
 from burnfit.live.orbits import Orbits
 from burnfit.live.sources import Arrival, File, Folder, Source
@@ -53,7 +53,8 @@ def monitor(
     if given and not any(path.is_dir() for path in given):
         require_orbits(*index(given))
     store = Orbits([*given, *folders], settings)
-    watch, said = Watch(store, chosen, settings, wait_s), set()
+    watch = Watch(store, chosen, settings, wait_s)
+    said: set[Skipped] = set()
 
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))

@@ -10,7 +10,7 @@ from burnfit.errors import BurnfitError
 from burnfit.estimation.resolve import resolve
 from burnfit.gnss.signals import CODE, Signals, join
 from burnfit.gnss.site import spread_out
-from burnfit.gnss.tracking import extract_tracks
+from burnfit.gnss.tracking import Track, extract_tracks
 from burnfit.gpstime import HOUR, from_datetime
 from burnfit.result import Detection, Maneuver
 from burnfit.screening.candidates import from_alarms
@@ -71,7 +71,8 @@ class FirstEstimates:
     def _fit(
         self, satellite: str, alarm: Detection, now: float, prediction: Prediction
     ) -> tuple[Maneuver, ...]:
-        start, tracks = from_datetime(alarm.start), []
+        start = from_datetime(alarm.start)
+        tracks: list[Track] = []
         for signals in self._watching(satellite, start):
             try:
                 tracks += extract_tracks(

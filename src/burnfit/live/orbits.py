@@ -83,6 +83,5 @@ class Orbits:
 
 
 def _navigation(records: np.ndarray) -> Navigation:
-    return Navigation(
-        "", *(records if records.dtype == kind else np.zeros(0, kind) for kind in (KEPLER, GLONASS))
-    )
+    kepler, glonass = (records if records.dtype == kind else np.zeros(0, kind) for kind in (KEPLER, GLONASS))
+    return Navigation("", kepler, glonass)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 INK, ACCENT, WARNING, MUTED = "#1c2733", "#0b6bcb", "#c2410c", "#8a94a0"
 PALETTE = [
@@ -39,7 +40,7 @@ _STYLE = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
-    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "grid.color": "#e8ebee",
     "legend.frameon": False,
     "legend.fontsize": 7.5,

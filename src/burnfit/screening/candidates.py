@@ -234,5 +234,5 @@ def known_clock(products: Products, satellite: str, time: float) -> tuple[float,
         return float(offset), float(rate)
     if (records := products.broadcast.get(satellite)) is None:
         return None
-    record = records[max(np.searchsorted(records["toe"], time, "right") - 1, 0)]
+    record = records[max(int(np.searchsorted(records["toe"], time, "right")) - 1, 0)]
     return LIGHT_M_S * (record["af0"] + record["af1"] * (time - record["toc"])), LIGHT_M_S * record["af1"]

@@ -1,0 +1,68 @@
+"""What the benchmarks share: the real data, timing, and a process pool."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from burnfit.archive.index import index, station_days
+from burnfit.archive.loading import load_products, load_signals
+from burnfit.gnss.ephemeris import Ephemeris
+from burnfit.gnss.tracking import extract_tracks
+from burnfit.settings import Settings
+
+DATA = Path(os.environ.get("BURNFIT_DATA") or Path(__file__).parents[2] / "shared" / "data")
+SETTINGS = Settings()
+
+
+def data(name: str) -> Path:
+    if not (DATA / name).exists():
+        sys.exit(f"{DATA / name} is missing; set BURNFIT_DATA to the folder of test data")
+    return DATA / name
+
+
+def timed(function, *arguments) -> float:
+    start = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - start
+
+
+def command(*arguments) -> tuple[float, float]:
+    """Run burnfit as a user would, and return its wall time, s, and peak memory, MiB."""
+    start = time.perf_counter()
+    call = [sys.executable, "-m", "burnfit", *map(str, arguments)]
+    process = subprocess.Popen(call, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(call)}")
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def pool(jobs: int | None = None) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), threadpool_limits, (1,))
+
+
+def verdict(text: str, met: bool) -> None:
+    print(f"{text}: {'met' if met else 'MISSED'}")
+
+
+@cache
+def quiet_network(with_tables: bool = True):
+    """The products of the quiet day, and every station's GPS signals."""
+    entries, _ = index([data("quiet-network-2016"), *[data("tables")] * with_tables], check=False)
+    products, _ = load_products(entries)
+    stations = [load_signals(files, products, systems="G")[0] for files in station_days(entries).values()]
+    return products, Ephemeris(products), stations
+
+
+def quiet_tracks(satellite: str, with_tables: bool = True) -> list:
+    """One satellite's real tracks, from stations calibrated without it."""
+    _, ephemeris, stations = quiet_network(with_tables)
+    found = (extract_tracks(signals, ephemeris, [satellite], (), SETTINGS.observations) for signals in stations)
+    return [track for tracks in found for track in tracks.values()]

@@ -1,0 +1,91 @@
+"""Simulated burns added to the real observations of the quiet day."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from benchmarks.common import SETTINGS, quiet_network, quiet_tracks
+from burnfit.estimation.case import orbit_class
+from burnfit.estimation.product_rows import product_rows
+from burnfit.gnss.antennas import Pattern, satellite_pattern
+from burnfit.gnss.tracking import compare
+from burnfit.gnss.vectors import norm, rac_axes, unit
+from burnfit.gpstime import DAY, HOUR, parse
+from burnfit.screening.arcs import precise_arc
+from burnfit.screening.candidates import Candidate, known_clock
+from burnfit_fitting.joint import joint_fit
+from burnfit_fitting.model import Burn
+from burnfit_orbit.dynamics import Dynamics
+from burnfit_orbit.empirical import ForcePriors
+from burnfit_orbit.initial import state_from_positions
+from burnfit_orbit.propagation import KnownForces
+
+QUIET_DAY = parse("2016-02-13")
+# Not the fit's model: a smaller field, no relativity, and no terms but the solar ones.
+FORCES = KnownForces(gravity_degree=8, relativity=False)
+PRIORS = ForcePriors(direct=2e-7, solar=1e-8, orbital=1e-12, stochastic=1e-14)
+AFTER_ERROR_M = np.array([0.015, 0.03, 0.025])  # once a revolution, as a final orbit has it
+MASK = np.sin(np.radians(10))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A burn, and what the fit is given."""
+
+    burn: Burn
+    candidate: Candidate
+    tracks: list
+    in_view: int
+
+
+class Injector:
+    """One satellite. Its day is taken out of the orbits; the day after is simulated from ESA's orbit."""
+
+    def __init__(self, satellite: str, with_tables: bool = True) -> None:
+        products = quiet_network(with_tables)[0]
+        self.satellite, self.tracks = satellite, quiet_tracks(satellite, with_tables)
+        arc = precise_arc(products.precise[satellite])
+        self.before, self.day = arc.between(-np.inf, QUIET_DAY - 1), arc.between(QUIET_DAY, np.inf)
+        self.pattern = satellite_pattern(products.antennas, satellite, QUIET_DAY)
+        self.clock_rate = known_clock(products, satellite, self.before.last)[1]
+        epoch, state = state_from_positions(self.before.times[-11:], self.before.positions[-11:])
+        self.dynamics = Dynamics(epoch, state, epoch, QUIET_DAY + 2 * DAY, PRIORS, FORCES)
+        kind = orbit_class(satellite, state, SETTINGS)
+        start = np.zeros(len(self.dynamics.sigmas))
+        self.quiet = joint_fit(self.dynamics, product_rows(self.day, kind), start, (), None, SETTINGS.fit)
+
+    def stations_in_view(self, time: float) -> list[str]:
+        position = self.quiet.orbit.positions(np.array([time]))[0]
+        high = (t for t in self.tracks if unit(position - t.site.position) @ t.site.axes[2] > MASK)
+        return [t.site.name for t in high if len(t.between(time - 300, time + 300)) >= 15]
+
+    def random_trial(self, random: np.random.Generator, size_m_s: float | None = None) -> Trial:
+        """5 to 1500 mm/s and 5 s to 40 min, both log-uniform; any direction; 1 to 8 stations in view."""
+        while not (seeing := self.stations_in_view(epoch := QUIET_DAY + random.uniform(HOUR, 22 * HOUR))):
+            pass
+        size, duration = np.exp(random.uniform(np.log([0.005, 5]), np.log([1.5, 2400])))
+        burn = Burn(epoch, duration, (size_m_s or size) * unit(random.normal(size=3)))
+        count = random.integers(1, min(8, len(seeing)) + 1)
+        return self.trial(burn, random, random.permutation(seeing)[count:].tolist(), count)
+
+    def trial(self, burn: Burn | None, random: np.random.Generator, dropped=(), in_view: int = 0) -> Trial:
+        burnt = self.dynamics.orbit(self.quiet.parameters, [burn] if burn else [])
+        tracks = []
+        for track in (t for t in self.tracks if t.site.name not in dropped):
+            old, new = (compare(track, orbit.states(track.times), Pattern()).code for orbit in (self.quiet.orbit, burnt))
+            tracks.append(replace(track, code=track.code + old - new, phase=track.phase + old - new))
+        times = self.day.times + DAY
+        states = burnt.states(times)
+        angle = (times - times[0])[:, None] * norm(states[0, 3:]) / norm(states[0, :3]) + random.uniform(0, 7, 3)
+        errors = np.einsum("ni,nij->nj", AFTER_ERROR_M * np.cos(angle), rac_axes(states))
+        after = replace(self.day, times=times, positions=states[:, :3] + errors, group=self.day.group + DAY)
+        window = self.before.last, after.first
+        candidate = Candidate(self.satellite, *window, ("gap",), self.before, after, (), None, self.pattern, self.clock_rate)
+        return Trial(burn, candidate, tracks, in_view)
+
+
+def gps_satellites() -> list[str]:
+    """Those that ESA has on both days and that the stations track."""
+    products, _, stations = quiet_network()
+    whole = (name for name, series in products.precise.items() if name[0] == "G" and len(series) == 192)
+    return [name for name in whole if sum(name in signals.satellites for signals in stations) > 6]
