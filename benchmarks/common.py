@@ -64,5 +64,7 @@ def quiet_network(with_tables: bool = True):
 def quiet_tracks(satellite: str, with_tables: bool = True) -> list:
     """One satellite's real tracks, from stations calibrated without it."""
     _, ephemeris, stations = quiet_network(with_tables)
-    found = (extract_tracks(signals, ephemeris, [satellite], (), SETTINGS.observations) for signals in stations)
+    found = (
+        extract_tracks(signals, ephemeris, [satellite], (), SETTINGS.observations) for signals in stations
+    )
     return [track for tracks in found for track in tracks.values()]

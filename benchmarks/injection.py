@@ -72,15 +72,22 @@ class Injector:
         burnt = self.dynamics.orbit(self.quiet.parameters, [burn] if burn else [])
         tracks = []
         for track in (t for t in self.tracks if t.site.name not in dropped):
-            old, new = (compare(track, orbit.states(track.times), Pattern()).code for orbit in (self.quiet.orbit, burnt))
+            old, new = (
+                compare(track, orbit.states(track.times), Pattern()).code
+                for orbit in (self.quiet.orbit, burnt)
+            )
             tracks.append(replace(track, code=track.code + old - new, phase=track.phase + old - new))
         times = self.day.times + DAY
         states = burnt.states(times)
-        angle = (times - times[0])[:, None] * norm(states[0, 3:]) / norm(states[0, :3]) + random.uniform(0, 7, 3)
+        angle = (times - times[0])[:, None] * norm(states[0, 3:]) / norm(states[0, :3]) + random.uniform(
+            0, 7, 3
+        )
         errors = np.einsum("ni,nij->nj", AFTER_ERROR_M * np.cos(angle), rac_axes(states))
         after = replace(self.day, times=times, positions=states[:, :3] + errors, group=self.day.group + DAY)
         window = self.before.last, after.first
-        candidate = Candidate(self.satellite, *window, ("gap",), self.before, after, (), None, self.pattern, self.clock_rate)
+        candidate = Candidate(
+            self.satellite, *window, ("gap",), self.before, after, (), None, self.pattern, self.clock_rate
+        )
         return Trial(burn, candidate, tracks, in_view)
 
 

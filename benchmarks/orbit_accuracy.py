@@ -26,12 +26,22 @@ def quiet_day(satellite: str, with_tables: bool) -> list[float]:
     """Prediction, code only, code and phase, and the formal error of that."""
     own = Injector(satellite, with_tables)
     window = own.before.last, QUIET_DAY + DAY
-    candidate = Candidate(satellite, *window, ("gap",), own.before, None, (), None, own.pattern, own.clock_rate)
+    candidate = Candidate(
+        satellite, *window, ("gap",), own.before, None, (), None, own.pattern, own.clock_rate
+    )
     case = Case(candidate, own.tracks, SETTINGS)
     stages, times = determine(case), own.day.times
     final = stages.final.solution
-    formal = np.sqrt(np.mean(np.trace(final.system.position_covariance(final.burns, times), axis1=1, axis2=2)))
-    return [*(rms(s.orbit.states(times)[:, :3] - own.day.positions) for s in (case.coast, stages.code_only, final)), formal]
+    formal = np.sqrt(
+        np.mean(np.trace(final.system.position_covariance(final.burns, times), axis1=1, axis2=2))
+    )
+    return [
+        *(
+            rms(s.orbit.states(times)[:, :3] - own.day.positions)
+            for s in (case.coast, stages.code_only, final)
+        ),
+        formal,
+    ]
 
 
 def written(paths: list[Path], satellite: str, times: np.ndarray) -> np.ndarray:
@@ -44,10 +54,18 @@ def written(paths: list[Path], satellite: str, times: np.ndarray) -> np.ndarray:
 def added_burn(row: dict) -> float:
     own = Injector(row["satellite"])
     start, end = parse(row["start"]), parse(row["end"])
-    burn = Burn((start + end) / 2, end - start, np.array([float(row[f"dv_{axis}_mm_s"]) for axis in "rac"]) / 1e3)
+    burn = Burn(
+        (start + end) / 2, end - start, np.array([float(row[f"dv_{axis}_mm_s"]) for axis in "rac"]) / 1e3
+    )
     times = own.day.times
-    effect = own.dynamics.orbit(own.quiet.parameters, [burn]).positions(times) - own.quiet.orbit.positions(times)
-    return rms(written([data("added-burns-2016"), data("tables")], row["satellite"], times) - own.day.positions - effect)
+    effect = own.dynamics.orbit(own.quiet.parameters, [burn]).positions(times) - own.quiet.orbit.positions(
+        times
+    )
+    return rms(
+        written([data("added-burns-2016"), data("tables")], row["satellite"], times)
+        - own.day.positions
+        - effect
+    )
 
 
 def bridged() -> float:
@@ -63,11 +81,18 @@ def main() -> None:
         for with_tables in (True, False):
             errors = np.array(list(workers.map(quiet_day, satellites, [with_tables] * len(satellites))))
             prediction, code, phase, formal = np.median(errors, axis=0)
-            print(f"A quiet day removed, {'with' if with_tables else 'without'} ANTEX and SINEX; 3D RMS, median of {len(satellites)}:")
+            print(
+                f"A quiet day removed, {'with' if with_tables else 'without'} ANTEX and SINEX; 3D RMS, median of {len(satellites)}:"
+            )
             print(f"  prediction {prediction:.3f} m, code only {code:.3f} m, formal error {formal:.3f} m")
-            verdict(f"  code and phase {phase:.3f} m (worst {errors[:, 2].max():.3f} m), target 0.10 m", phase <= 0.10)
+            verdict(
+                f"  code and phase {phase:.3f} m (worst {errors[:, 2].max():.3f} m), target 0.10 m",
+                phase <= 0.10,
+            )
         for row, error in zip(rows, workers.map(added_burn, rows), strict=True):
-            verdict(f"{row['satellite']} through its simulated burn: {error:.3f} m, target 0.20 m", error <= 0.20)
+            verdict(
+                f"{row['satellite']} through its simulated burn: {error:.3f} m, target 0.20 m", error <= 0.20
+            )
     verdict(f"G25 bridged across its real burn: {(error := bridged()):.3f} m, target 1 m", error <= 1)
 
 

@@ -24,7 +24,7 @@ class ProductNoise:
 class RangeNoise:
     """Errors of ionosphere-free ranges. The station terms multiply each station's own measured scatter."""
 
-    code_m: float = 0.5  # of a phase-smoothed code near the zenith
+    code_m: float = 0.5  # of a phase-smoothed code near the zenith: a white part, and a slow one
     fast_share: float = 0.7  # multipath, and the receiver clock between the satellites' clock records
     fast_s: float = 300.0
     slow_share: float = 1.0  # troposphere, antenna patterns, loading, the station's position
@@ -80,6 +80,7 @@ def phase_covariance(
     return (slow_m**2 * (fast + slow) + white_m**2 * np.eye(len(times))) * np.outer(noisiness, noisiness)
 
 
-def code_covariance(noisiness: np.ndarray, bias_m: float, noise: RangeNoise) -> np.ndarray:
+def code_covariance(times: np.ndarray, noisiness: np.ndarray, bias_m: float, noise: RangeNoise) -> np.ndarray:
     """One station's code, with a bias of its own for this satellite."""
-    return bias_m**2 + np.diag((noise.code_m * noisiness) ** 2)
+    shape = np.eye(len(times)) + np.exp(-np.abs(times[:, None] - times) / noise.slow_s)
+    return bias_m**2 + noise.code_m**2 * shape * np.outer(noisiness, noisiness)

@@ -148,7 +148,9 @@ def _add_station_noise(covariance: np.ndarray, samples: Sequence[_Sample], setti
         phase = track.times[sample.phase], noisiness[sample.phase], track.white_sigma, track.slow_sigma
         for block in (
             noise.phase_covariance(*phase, settings.ranges),
-            noise.code_covariance(noisiness[sample.code], track.code_bias_sigma, settings.ranges),
+            noise.code_covariance(
+                track.times[sample.code], noisiness[sample.code], track.code_bias_sigma, settings.ranges
+            ),
         ):
             covariance[begin : begin + len(block), begin : begin + len(block)] += block
             begin += len(block)

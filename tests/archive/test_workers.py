@@ -1,0 +1,69 @@
+import json
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+from distributed import Client
+
+import burnfit
+
+SATELLITES = ["C19", "C23", "G22", "G32"]
+
+
+@pytest.fixture(scope="module")
+def alone(once, data):
+    return burnfit.load(
+        once(
+            "some-of-ten-days",
+            lambda out: burnfit.estimate(data / "ten-days-2019", satellites=SATELLITES, out=out),
+        )
+    )
+
+
+def test_two_processes_give_the_same_result_as_one(data, alone):
+    assert burnfit.estimate(data / "ten-days-2019", satellites=SATELLITES, jobs=2) == alone
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_result(data, alone, tmp_path):
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            call = [
+                sys.executable,
+                "-m",
+                "dask",
+                *arguments,
+                "--host",
+                "127.0.0.1",
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+            ]
+            process = stack.enter_context(
+                subprocess.Popen(
+                    [*call, "--scheduler-file", tmp_path / "s.json"], stderr=subprocess.DEVNULL, cwd=tmp_path
+                )
+            )
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", "0")
+        workers = [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        with Client(scheduler_file=tmp_path / "s.json", timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+
+        def kill_one(stage, done, total):
+            if stage == "Fitting candidates" and workers[0].poll() is None:
+                time.sleep(0.5)
+                workers[0].kill()
+
+        address = json.loads((tmp_path / "s.json").read_text())["address"]
+        assert (
+            burnfit.estimate(
+                data / "ten-days-2019", satellites=SATELLITES, scheduler=address, progress=kill_one
+            )
+            == alone
+        )
+        assert workers[0].poll() is not None

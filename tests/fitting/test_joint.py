@@ -1,0 +1,90 @@
+"""The joint fit through its protocol alone, on a particle that moves in a straight line."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from burnfit_fitting.joint import joint_fit
+from burnfit_fitting.model import Burn, FitSettings, Rows
+from burnfit_fitting.uncertainty import posterior
+
+TIMES, WINDOW, SIGMA = np.repeat(np.arange(0, 1800, 30.0), 3), (300.0, 1500.0), 0.02
+AXES = np.tile(np.eye(3), (len(TIMES) // 3, 1))
+
+
+@dataclass
+class Particle:
+    parameters: np.ndarray
+    burns: tuple
+    sigmas = np.array([100.0] * 3 + [1.0] * 3)
+
+    def orbit(self, parameters, burns):
+        return Particle(parameters, tuple(burns))
+
+    def partials(self, times):
+        return np.concatenate(
+            [np.tile(np.eye(3), (len(times), 1, 1)), times[:, None, None] * np.eye(3)], axis=2
+        )
+
+    def burn_effect(self, times, start, end):
+        reached = np.clip(times, start, end)
+        share = (reached - start) / (end - start)
+        return np.concatenate(
+            [(-share * (reached + start) / 2)[:, None, None] * np.eye(3), share[:, None, None] * np.eye(3)],
+            axis=1,
+        )
+
+    def states(self, times):
+        state = self.parameters + sum(
+            (self.burn_effect(times, b.start, b.end) @ b.dv for b in self.burns), np.zeros((len(times), 6))
+        )
+        return np.hstack([state[:, :3] + times[:, None] * state[:, 3:], state[:, 3:]])
+
+
+def fitted(burn, seed, spoil=()):
+    def seen(orbit):
+        return np.sum(orbit.states(TIMES)[:, :3] * AXES, axis=1)
+
+    observed = seen(Particle(np.arange(6) / 10, (burn,))) + np.random.default_rng(seed).normal(
+        0, SIGMA, len(TIMES)
+    )
+    observed[list(spoil)] += 5.0
+    rows = Rows(
+        "positions", TIMES, lambda orbit: (observed - seen(orbit), AXES), SIGMA**2 * np.eye(len(TIMES))
+    )
+    solution = joint_fit(
+        Particle(np.zeros(6), ()),
+        [rows],
+        np.zeros(6),
+        [Burn(800.0, 30.0, burn.dv / 2)],
+        WINDOW,
+        FitSettings(),
+    )
+    return solution, posterior(solution, 0, WINDOW)
+
+
+def test_errors_match_their_sigmas():
+    burn, ratios = Burn(900.0, 300.0, np.array([0.01, 0.05, -0.02])), []
+    for seed in range(15):
+        found = fitted(burn, seed)[1]
+        errors = [
+            *(found.burn.dv - burn.dv),
+            found.burn.epoch - burn.epoch,
+            found.burn.duration - burn.duration,
+        ]
+        ratios.append(errors / np.sqrt(np.diag(found.covariance)))
+    assert 0.75 < np.sqrt(np.mean(np.square(ratios))) < 1.25
+
+
+def test_outliers_are_rejected_and_leave_the_burn_alone():
+    solution, found = fitted(Burn(900.0, 300.0, np.array([0.01, 0.05, -0.02])), 0, spoil=(10, 91, 150))
+    assert sorted(solution.system.rejected) == [10, 91, 150] and found.burn.duration == pytest.approx(
+        300, abs=3
+    )
+    assert solution.parameters == pytest.approx(np.arange(6) / 10, abs=0.02)
+
+
+def test_a_burn_shorter_than_the_sampling_gets_bounds_not_a_length():
+    found = fitted(Burn(915.0, 8.0, np.array([0.0, 0.05, 0.0])), 0)[1]
+    assert not found.resolved and found.duration_bounds[0] == 0 and 8 < found.duration_bounds[1] < 70

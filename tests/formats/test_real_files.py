@@ -1,0 +1,150 @@
+"""The readers against other people's readers, on real files."""
+
+import warnings
+
+import georinex
+import numpy as np
+import pyrtklib
+import pytest
+import sp3
+
+import burnfit
+from burnfit import gpstime
+from burnfit.formats.rinex_navigation import read_navigation
+from burnfit.formats.rinex_observation import read_observations
+from burnfit.formats.sp3 import read_sp3
+from burnfit.formats.wrappers import read_text
+from burnfit.gnss import broadcast
+from tests.oracles import rtklib_name, rtklib_seconds, rtklib_sp3, rtklib_time
+
+SP3 = ["ESA0OPSULT*", "NGA0OPSRAP*", "gbm18432*", "issue1327*", "mcc14000*", "sio06492*"]
+OBSERVATIONS = ["14601736.18o", "ACOR*", "BRUX*", "KMS*MO.crx", "KOSG*", "ab43*", "ac66*", "delf*"]
+
+
+def plain(data, tmp_path, pattern, name):
+    (source,) = (data / "formats").glob(pattern)
+    (path := tmp_path / name).write_bytes(text := read_text(str(source)))
+    return str(path), text
+
+
+def test_every_sample_is_read_without_a_fault(data):
+    summaries = burnfit.inspect(data / "formats") + burnfit.inspect(data / "tables")
+    assert len(summaries) == 22 and all(file.satellites or file.detail for file in summaries)
+    assert {file.kind for file in summaries} == {"sp3", "observation", "navigation", "rtcm", "sinex", "antex"}
+    assert not [file.problems for file in summaries if file.problems]
+    assert max(len(file.satellites) for file in summaries if file.kind == "sp3") == 136
+
+
+@pytest.mark.parametrize("pattern", [name for name in SP3 if name != "issue1327*"])
+def test_sp3_agrees_with_rtklib(data, tmp_path, pattern):
+    path, text = plain(data, tmp_path, pattern, "orbit.sp3")
+    ours = read_sp3(path, text)
+    theirs = rtklib_sp3(path, [name for name in ours.satellites if name[0] in "GR"])
+    assert theirs
+    for name, (times, positions) in theirs.items():
+        np.testing.assert_allclose(
+            positions,
+            ours.positions[np.searchsorted(ours.times, times), ours.satellites.index(name)],
+            atol=1e-6,
+            rtol=0,
+        )
+
+
+@pytest.mark.parametrize("pattern", ["ESA0OPSULT*", "gbm18432*", "issue1327*"])
+def test_sp3_agrees_with_the_sp3_package(data, tmp_path, pattern):
+    path, text = plain(data, tmp_path, pattern, "orbit.sp3")
+    ours = read_sp3(path, text)
+    try:
+        theirs = sp3.Product.from_bytes(text)
+    except Exception as error:
+        pytest.skip(f"the sp3 package cannot read it: {str(error)[:60]}")
+    for satellite in theirs.satellites:
+        np.testing.assert_allclose(
+            [r.position for r in satellite.records],
+            ours.positions[:, ours.satellites.index(satellite.id.decode())],
+            atol=1e-6,
+            rtol=0,
+        )
+
+
+@pytest.mark.parametrize("pattern", [name for name in OBSERVATIONS if not name.startswith("KMS")])
+def test_observations_agree_with_georinex(data, tmp_path, pattern):
+    path, text = plain(data, tmp_path, pattern, "site.rnx")
+    ours, compared = read_observations(path, text), 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            theirs = georinex.load(
+                path, fast=False, tlim=tuple(gpstime.to_datetime(ours.times[0] + s) for s in (0, 130))
+            )
+        except Exception as error:
+            pytest.skip(f"georinex cannot read it: {str(error)[:60]}")
+    epochs = {
+        gpstime.from_datetime(t.astype("M8[us]").item()): row for row, t in enumerate(theirs.time.values)
+    }
+    columns = {name.replace(" ", "0"): column for column, name in enumerate(theirs.sv.values)}
+    for part in ours.records:
+        for name, values in zip(part.types, part.values, strict=True):
+            for epoch, prn, value in zip(part.epoch, part.prn, values, strict=True):
+                if np.isfinite(value) and ours.times[epoch] in epochs and name in theirs:
+                    assert (
+                        theirs[name].values[epochs[ours.times[epoch]], columns[f"{part.system}{prn:02d}"]]
+                        == value
+                    )
+                    compared += 1
+    assert compared > 50
+
+
+@pytest.mark.parametrize("pattern", OBSERVATIONS)
+def test_gps_phase_agrees_with_rtklib(data, tmp_path, pattern):
+    path, text = plain(data, tmp_path, pattern, "site.obs")
+    ours, theirs = read_observations(path, text), pyrtklib.obs_t()
+    pyrtklib.readrnx(path, 1, "", theirs, pyrtklib.nav_t(), pyrtklib.sta_t())
+    own = {
+        (ours.times[epoch], f"G{prn:02d}", value)
+        for part in ours.records
+        for name, values in zip(part.types, part.values, strict=True)
+        if part.system == "G" and name.startswith("L1")
+        for epoch, prn, value in zip(part.epoch, part.prn, values, strict=True)
+    }
+    records = [theirs.data[index] for index in range(theirs.n)]
+    gps = {
+        (rtklib_seconds(r.time), rtklib_name(r.sat), r.L[0])
+        for r in records
+        if rtklib_name(r.sat)[0] == "G" and r.L[0]
+    }
+    assert gps and gps <= own
+
+
+@pytest.mark.parametrize("pattern", ["14601736.18n", "AMEL*", "amel*"])
+def test_broadcast_orbits_agree_with_rtklib(data, tmp_path, pattern):
+    path, text = plain(data, tmp_path, pattern, "brdc.nav")
+    ours, theirs = read_navigation(path, text), pyrtklib.nav_t()
+    pyrtklib.readrnx(path, 1, "", pyrtklib.obs_t(), theirs, pyrtklib.sta_t())
+    assert theirs.n + theirs.ng == len(ours.kepler) + len(ours.glonass)
+    for table, records, position in (
+        (ours.kepler, theirs.eph, pyrtklib.eph2pos),
+        (ours.glonass, theirs.geph, pyrtklib.geph2pos),
+    ):
+        for index, record in enumerate(table):
+            xyz, clock, variance = pyrtklib.Arr1Ddouble(6), pyrtklib.Arr1Ddouble(2), pyrtklib.Arr1Ddouble(1)
+            position(rtklib_time(record["toe"] + 600), records[index], xyz, clock, variance)
+            own = broadcast.states(
+                str(record["satellite"]), table[index : index + 1], np.array([record["toe"] + 600])
+            )
+            np.testing.assert_allclose(own[0, :3], [xyz[0], xyz[1], xyz[2]], atol=0.02, rtol=0)
+
+
+def test_rinex_4_records_of_every_system_meet_their_neighbours(data):
+    (path,) = (data / "formats").glob("KMS*MN*")
+    navigation, checked = read_navigation(str(path), read_text(str(path))), set()
+    for table in (navigation.kepler, navigation.glonass):
+        for name in np.unique(table["satellite"]):
+            records = np.sort(table[(table["satellite"] == name) & broadcast.is_healthy(table)], order="toe")[
+                -2:
+            ]
+            if len(records) == 2 and np.ptp(records["toe"]) <= broadcast.VALID_S[name[0]]:
+                states = broadcast.states(str(name), records, np.full(2, records["toe"].mean()))
+                assert np.linalg.norm(states[0, :3] - states[1, :3]) < 15
+                checked.add(name[0])
+    assert checked >= set("GREC")

@@ -1,0 +1,90 @@
+"""Screening on real orbits that are made to look suspicious, and on those that only seem so."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from burnfit.archive.index import index
+from burnfit.archive.loading import load_products
+from burnfit.formats.nanu import Notice
+from burnfit.formats.sinex import Assignment
+from burnfit.gpstime import DAY, HOUR, parse
+from burnfit.screening.candidates import NANU, screen
+from burnfit.screening.precise import BREAK, FLAG
+from burnfit.settings import ScreeningSettings
+
+SETTINGS, BURN = ScreeningSettings(), parse("2010-07-27T16:08:04")
+
+
+def products(*paths):
+    return load_products(index(paths, check=False)[0])[0]
+
+
+@pytest.fixture(scope="module")
+def g25(data):
+    return products(data / "g25-2010")
+
+
+def with_series(original, satellite, series):
+    return replace(original, precise=original.precise | {satellite: series})
+
+
+def test_a_flag_is_the_only_suspicion_in_three_days_of_code_orbits(g25):
+    (candidate,) = screen(g25, SETTINGS)
+    assert (candidate.satellite, candidate.reasons) == (
+        "G25",
+        (FLAG,),
+    ) and candidate.first < BURN < candidate.last
+
+
+def test_an_orbit_that_runs_through_a_burn_without_a_flag_shows_a_break(g25):
+    series = g25.precise["G25"]
+    (candidate,) = screen(
+        with_series(g25, "G25", replace(series, maneuver=series.maneuver & False)), SETTINGS
+    )
+    assert (
+        candidate.reasons == (BREAK,) and candidate.first < BURN < candidate.last < candidate.first + 2 * HOUR
+    )
+
+
+def test_a_predicted_half_is_no_evidence(g25):
+    series = g25.precise["G25"]
+    everyone = {name: replace(own, predicted=own.times > BURN - HOUR) for name, own in g25.precise.items()}
+    assert series.maneuver.any() and not screen(replace(g25, precise=everyone), SETTINGS)
+
+
+def test_a_prn_that_passes_to_another_spacecraft_is_no_candidate(g25):
+    series, other = g25.precise["G25"], g25.precise["G07"]
+    spliced = replace(
+        series, positions=np.where(series.times[:, None] < BURN, series.positions, other.positions)
+    )
+    spacecraft = [Assignment("G25", "G025", "", 0, BURN), Assignment("G25", "G062", "", BURN, np.inf)]
+    assert not screen(replace(with_series(g25, "G25", spliced), assignments=spacecraft), SETTINGS)
+
+
+def test_a_nanu_counts_only_where_no_orbit_runs_through_it(g25):
+    notices = [Notice("FCSTDV", name, "", name, BURN - HOUR, BURN + 3 * DAY) for name in ("G25", "G07")]
+    assert [(c.satellite, c.reasons) for c in screen(replace(g25, notices=notices), SETTINGS)] == [
+        ("G25", (FLAG, NANU))
+    ]
+    later = screen(replace(g25, notices=notices), SETTINGS, observed_until=BURN + 2 * DAY)
+    assert [c.reasons for c in later if c.satellite == "G07"] == [(NANU,)]
+
+
+def test_a_stale_record_after_new_ones_does_not_make_a_second_candidate(data):
+    (candidate,) = screen(products(data / "g13-2005"), SETTINGS)
+    assert candidate.satellite == "G13" and candidate.after.first > parse("2005-01-20T11:00")
+
+
+def test_records_under_the_wrong_prn_are_no_candidate(data):
+    own = products(data / "no-burn" / "brdc2800.15n.gz")
+    records, stray = own.broadcast["G07"].copy(), own.broadcast["G08"]
+    records[5] = stray[np.argmin(np.abs(stray["toe"] - records["toe"][5]))]
+    assert not screen(replace(own, broadcast=own.broadcast | {"G07": records}), SETTINGS)
+
+
+def test_broadcast_orbits_agree_with_sp3_in_every_system_and_eccentric_galileo_is_quiet(data):
+    assert not [
+        c for c in screen(products(data / "quiet-station-2020"), SETTINGS) if c.first > parse("2020-06-25")
+    ]

@@ -1,0 +1,90 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import burnfit
+from tests.helpers import run
+
+PROMISED = {
+    "satellite",
+    "svn",
+    "epoch",
+    "epoch_sigma_s",
+    "start",
+    "start_sigma_s",
+    "end",
+    "end_sigma_s",
+    "dv_rac_mm_s",
+}
+PROMISED |= {"dv_rac_sigma_mm_s", "dv_mm_s", "evidence", "stations", "passes", "warnings"}
+
+
+def test_the_demo_prints_truth_beside_estimate_and_says_that_it_is_simulated(tmp_path):
+    done = run("demo", "--out", tmp_path)
+    (burn,) = burnfit.load(tmp_path).maneuvers
+    assert done.returncode == 0 and all(text in done.stdout for text in ("Simulated", "17:51:24.0", "-137.6"))
+    assert (
+        burn.dv_rac_mm_s == pytest.approx((-0.1, -137.6, -2.3), abs=0.1)
+        and (tmp_path / "report.html").exists()
+    )
+
+
+def test_json_has_the_promised_keys_and_one_bad_file_among_many_is_listed(data, tmp_path):
+    (orbit,) = (data / "g26-2019").iterdir()
+    (tmp_path / "cut.sp3.gz").write_bytes(orbit.read_bytes()[:5000])
+    (tmp_path / "notes.txt").write_text("to do")
+    result = json.loads(run("estimate", orbit, tmp_path, data / "tables", "--json").stdout)
+    (burn,) = result["maneuvers"]
+    assert (
+        result["schema"] == 1 and burn.keys() >= PROMISED and (burn["svn"], burn["start"]) == ("G071", None)
+    )
+    assert [note["reason"].split(":")[0] for note in result["skipped"]] == ["truncated", "unknown format"]
+
+
+@pytest.mark.parametrize(
+    ("files", "options", "status", "cause"),
+    [
+        ([], [], 1, "the folder is empty"),
+        ([("g26-2019/*", 5000)], [], 1, "truncated"),
+        ([("README.md", None)], [], 1, "unknown format"),
+        ([("formats/delf*", None)], [], 1, "observations but no orbit"),
+        ([("formats/mcc*", None)], ["--sat", "G18"], 1, "unknown satellite"),
+        ([("formats/mcc*", None)], ["--sat", "X99"], 2, "unknown satellite"),
+        ([("formats/mcc*", None)], ["--from", "2020-001"], 1, "within the span"),
+        ([("formats/mcc*", None)], ["--from", "soon"], 2, "not a time"),
+    ],
+)
+def test_input_that_cannot_be_used_gets_its_cause(data, tmp_path, files, options, status, cause):
+    for pattern, size in files:
+        source = next(data.glob(pattern))
+        (tmp_path / source.name).write_bytes(source.read_bytes()[:size])
+    done = run("estimate", tmp_path, *options)
+    assert (done.returncode, done.stdout) == (status, "") and cause in done.stderr
+
+
+def test_observations_of_another_year_are_listed_not_ignored(data, tmp_path):
+    for name in ("mcc14000.sp3", "delf0010.21d"):
+        shutil.copy(data / "formats" / name, tmp_path)
+    assert "no orbit covers 2021-01-01" in burnfit.estimate(tmp_path).skipped[0].reason
+
+
+def test_inspect_has_its_keys_and_loads_neither_java_nor_scipy(data):
+    script = "import sys, atexit; atexit.register(lambda: print(*sys.modules, file=sys.stderr)); from burnfit.cli import main; main()"
+    call = [sys.executable, "-c", script, "inspect", data / "formats" / "mcc14000.sp3", "--json"]
+    done = subprocess.run(call, capture_output=True, text=True, timeout=60)
+    (file,) = json.loads(done.stdout)
+    assert not {"jpype", "scipy", "distributed", "matplotlib"} & set(done.stderr.split())
+    assert [file[key] for key in ("kind", "version", "first", "epochs", "satellites")] == [
+        "sp3",
+        "b",
+        "2006-11-05T00:00:00.0",
+        96,
+        ["R03", "R07", "R22"],
+    ]
+
+
+def test_every_public_name_loads():
+    assert all(getattr(burnfit, name) for name in burnfit.__all__)
