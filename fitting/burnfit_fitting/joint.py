@@ -37,17 +37,27 @@ def joint_fit(
     burns: Sequence[Burn],
     window: Window | None,
     settings: FitSettings,
+    sigmas: np.ndarray | None = None,
 ) -> Solution:
-    """Linearise, fit, and repeat until the orbit stays put. Without a window the burns keep their timing."""
+    """Linearise, fit, and repeat until the orbit stays put. Without a window the burns keep their timing.
+
+    `sigmas` replace those of the dynamics.
+    """
+    sigmas = dynamics.sigmas if sigmas is None else sigmas
     probes = np.concatenate([np.quantile(block.times, np.linspace(0, 1, 12)) for block in blocks])
     scales = np.ones(len(blocks))
     orbit = dynamics.orbit(parameters, burns)
-    for _ in range(settings.iterations):
-        system = System(orbit, parameters, burns, dynamics.sigmas, blocks, scales, settings)
-        fit = refine(system, burns, window) if window else system.solve(burns)
-        system.reject_outliers(fit.burns)
-        if system.rejected:
-            fit = refine(system, fit.burns, window) if window else system.solve(fit.burns)
+    for iteration in range(settings.iterations):
+        system = System(orbit, parameters, burns, sigmas, blocks, scales, settings)
+        # A starting value may be too far off to tell outliers by, and outliers may pull the first timing.
+        if iteration == 0 and window:
+            burns = refine(system, burns, window).burns
+        system.reject_outliers(system.solve(burns).burns)
+        fit = (
+            refine(system, burns, window)
+            if window and (iteration or system.rejected)
+            else system.solve(burns)
+        )
         burns, parameters = fit.burns, system.parameters(fit.burns)
         if any(burn.size > settings.largest_dv_m_s for burn in burns):
             raise FitError(f"it would take a burn of more than {settings.largest_dv_m_s:.0f} m/s")
@@ -57,7 +67,7 @@ def joint_fit(
         parts = np.split(fit.residuals, system.edges[1:])[:-1]
         scales = np.maximum(1.0, system.scales * [np.sqrt(np.mean(part**2)) for part in parts])
         converged = moved < settings.converged_m and np.allclose(scales, system.scales, rtol=0.1)
-        if converged:
+        if converged and (iteration or not system.rejected):
             break
     cost = (
         fit.chi2
@@ -67,7 +77,7 @@ def joint_fit(
     return Solution(parameters, tuple(burns), orbit, system, float(cost), bool(converged))
 
 
-def unedited(dynamics: Dynamics, solution: Solution) -> System:
+def unedited(solution: Solution) -> System:
     """The solution's system with no row rejected: the first minutes of a further burn look like outliers."""
     last = solution.system
     if not last.rejected:
@@ -76,7 +86,7 @@ def unedited(dynamics: Dynamics, solution: Solution) -> System:
         solution.orbit,
         solution.parameters,
         solution.burns,
-        dynamics.sigmas,
+        last.sigmas,
         last.blocks,
         last.scales,
         last.settings,

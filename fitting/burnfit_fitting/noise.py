@@ -25,7 +25,7 @@ class RangeNoise:
     """Errors of ionosphere-free ranges. The station terms multiply each station's own measured scatter."""
 
     code_m: float = 0.5  # of a phase-smoothed code near the zenith: a white part, and a slow one
-    fast_share: float = 0.7  # multipath, and the receiver clock between the satellites' clock records
+    fast_share: float = 1.0  # multipath, and the receiver clock between the satellites' clock records
     fast_s: float = 300.0
     slow_share: float = 1.0  # troposphere, antenna patterns, loading, the station's position
     slow_s: float = 5400.0

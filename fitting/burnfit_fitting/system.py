@@ -8,7 +8,7 @@ from scipy import linalg
 
 from burnfit_fitting.model import Burn, FitError, FitSettings, Orbit, Rows
 
-_EPOCH_STEP_S = 0.25
+_STEP_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class System:
         scales: np.ndarray,
         settings: FitSettings,
     ) -> None:
-        self.orbit, self.blocks, self.scales, self.settings, self._sigmas = (
+        self.orbit, self.blocks, self.scales, self.settings, self.sigmas = (
             orbit,
             blocks,
             scales,
@@ -76,14 +76,12 @@ class System:
         raw = [self._raw_columns(burn) for burn in burns]
         return self._projected(self._whitened(np.hstack([np.zeros((len(self._response), 0)), *raw])))
 
-    def epoch_columns(self, burns: Sequence[Burn]) -> np.ndarray:
-        """The projected partials for each burn's centre, (rows, 1 a burn)."""
+    def timing_columns(self, burns: Sequence[Burn], name: str = "epoch") -> np.ndarray:
+        """The projected partials for each burn's `epoch` or `duration`, (rows, 1 a burn)."""
         raw = np.zeros((len(self._response), len(burns)))
         for index, burn in enumerate(burns):
-            late, early = (replace(burn, epoch=burn.epoch + step) for step in (_EPOCH_STEP_S, -_EPOCH_STEP_S))
-            raw[:, index] = (
-                (self._raw_columns(late) - self._raw_columns(early)) @ burn.dv / (2 * _EPOCH_STEP_S)
-            )
+            more, less = (replace(burn, **{name: getattr(burn, name) + step}) for step in (_STEP_S, -_STEP_S))
+            raw[:, index] = (self._raw_columns(more) - self._raw_columns(less)) @ burn.dv / (2 * _STEP_S)
         return self._projected(self._whitened(raw))
 
     def solve(self, burns: Sequence[Burn]) -> LinearFit:
@@ -115,7 +113,13 @@ class System:
             outliers = self._unit_errors(self.rejected)
             sizes = np.linalg.lstsq(self._excluded.T @ outliers, self._excluded.T @ left, rcond=None)[0]
             left = left - outliers @ sizes
-        return self._sigmas * linalg.solve_triangular(self._triangle, self._basis.T @ left[:, 0])
+        return self.sigmas * linalg.solve_triangular(self._triangle, self._basis.T @ left[:, 0])
+
+    def strain(self, parameters: np.ndarray, group: np.ndarray) -> float:
+        """How many times larger than their priors allow a group of parameters came out (Helmert's estimate)."""
+        resolved = 1 - np.sum(np.linalg.inv(self._triangle)[group] ** 2, axis=1)
+        # Two more degrees of freedom, drawn from the prior itself, steady a group that the data barely see.
+        return float(np.sqrt((np.sum((parameters / self.sigmas)[group] ** 2) + 2) / (resolved.sum() + 2)))
 
     def position_covariance(self, burns: Sequence[Burn], times: np.ndarray) -> np.ndarray:
         """The formal covariance of the position at each time, (n, 3, 3), with the burns' timing fixed."""
@@ -124,7 +128,7 @@ class System:
         thrusts = [self._whitened(self._raw_columns(burn)) for burn in burns]
         design = np.hstack([self._unit_errors(self.rejected), self._design, *thrusts])
         triangle = np.linalg.qr(design).R[len(self.rejected) :, len(self.rejected) :]
-        root = np.concatenate([partials * self._sigmas, *effects], axis=2) @ np.linalg.pinv(
+        root = np.concatenate([partials * self.sigmas, *effects], axis=2) @ np.linalg.pinv(
             triangle, rcond=1e-14
         )
         return root @ root.transpose(0, 2, 1)
@@ -134,7 +138,9 @@ class System:
 
         The test allows for the rows' correlations, so a slip stands out from clock noise that is larger.
         """
-        free = np.hstack([self.columns(burns), self.epoch_columns(burns)])
+        free = np.hstack(
+            [self.columns(burns), self.timing_columns(burns), self.timing_columns(burns, "duration")]
+        )
         free = linalg.orth(free / (np.linalg.norm(free, axis=0) + 1e-3), rcond=1e-10) if burns else free
         residuals = self.observed - free @ (free.T @ self.observed)
         power = np.concatenate([np.einsum("ij,ij->j", b.whitener, b.whitener) for b in self.blocks])
@@ -170,7 +176,7 @@ class System:
     def _whitened(self, raw: np.ndarray) -> np.ndarray:
         parts = zip(self.blocks, np.split(raw, self._raw_edges), self.scales, strict=True)
         rows = [block.whitener @ block.combined(part) / scale for block, part, scale in parts]
-        return np.vstack([*rows, np.zeros((len(self._sigmas), raw.shape[1]))])
+        return np.vstack([*rows, np.zeros((len(self.sigmas), raw.shape[1]))])
 
     def _projected(self, columns: np.ndarray) -> np.ndarray:
         for basis in (self._basis, self._excluded):

@@ -82,13 +82,13 @@ def profile(
 ) -> Profile:
     """Refit burn `index` at each duration, linearly in its centre and in all that the other burns have."""
     others = [burn for place, burn in enumerate(burns) if place != index]
-    fixed = np.hstack([system.columns(others), system.epoch_columns(others)])
+    fixed = np.hstack([system.columns(others), system.timing_columns(others)])
     loose_dv, loose_epoch = system.settings.dv_sigma_m_s, max(window[1] - window[0], 60.0) / 2
     sigmas = np.array(
         [loose_dv] * 3 + [loose_epoch] + [loose_dv] * 3 * len(others) + [loose_epoch] * len(others)
     )
     trials = [replace(burns[index], duration=duration) for duration in durations]
-    thrusts, shifts = np.hsplit(system.columns(trials), len(trials)), system.epoch_columns(trials).T
+    thrusts, shifts = np.hsplit(system.columns(trials), len(trials)), system.timing_columns(trials).T
     fits = [
         system.regress(np.column_stack([t, s, fixed]), sigmas) for t, s in zip(thrusts, shifts, strict=True)
     ]

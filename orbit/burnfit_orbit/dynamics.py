@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from burnfit_orbit.datafiles import eop_limits
-from burnfit_orbit.empirical import ForcePriors
+from burnfit_orbit.empirical import NAMES, ForcePriors
 from burnfit_orbit.frames import EARTH_RATE_RAD_S, Sky
 from burnfit_orbit.partials import STEP_S, Partials
 from burnfit_orbit.propagation import KnownForces, Thrust, Trajectory, propagate
@@ -128,6 +128,7 @@ class Dynamics:
         status = earth_orientation_status(first, last)
         orientation = [_POLE_SIGMA_RAD[status]] * 2 + [_SPIN_SIGMA_RAD_S[status]]
         self.sigmas = np.concatenate([_STATE_SIGMAS, self._reference.partials.force_sigmas, orientation])
+        self.stochastic = np.arange(6 + len(NAMES), len(self.sigmas) - 3)
 
     def orbit(self, parameters: np.ndarray, burns: Sequence[Thrust] = ()) -> Orbit:
         """The orbit with these parameters and burns."""

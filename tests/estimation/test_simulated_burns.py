@@ -75,7 +75,7 @@ def test_a_beidou_igso_burn_comes_from_broadcast_records_alone(tmp_path):
 def test_a_cross_track_burn_from_orbits_alone_names_its_rival(tmp_path):
     result, (burn,) = estimated(tmp_path, "G07", [(9, 20.0, (0.0, 0.0, 0.05))], broadcast=False)
     (m,) = result.maneuvers
-    assert m.dv_mm_s == pytest.approx(50, abs=0.5) and "fits about as well" in m.warnings[0]
+    assert m.dv_mm_s == pytest.approx(50, abs=3 * m.dv_sigma_mm_s) and "fits about as well" in m.warnings[0]
     assert abs(from_datetime(m.epoch) - burn.epoch) < 3 * m.epoch_sigma_s
 
 

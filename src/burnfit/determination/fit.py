@@ -7,7 +7,7 @@ import numpy as np
 from burnfit.errors import BurnfitError
 from burnfit.estimation.case import Case
 from burnfit.estimation.resolve import explain
-from burnfit.estimation.search import Found, is_explained
+from burnfit.estimation.search import Found, finished, is_explained
 from burnfit.gpstime import iso
 from burnfit_fitting.joint import Solution
 
@@ -42,4 +42,4 @@ def determine(case: Case) -> Stages:
     )
     if not is_explained(case, final) and case.far is not None:
         return Stages(Found(case.fit(start, products, burns, window)))
-    return Stages(final, code_only)
+    return Stages(finished(case, final), code_only)

@@ -24,6 +24,7 @@ from burnfit_fitting.timing import Window
 from burnfit_orbit.dynamics import Dynamics, Orbit
 from burnfit_orbit.initial import POINTS_NEEDED, state_from_positions
 
+_STRAIN_IGNORED = 1.1
 _GEOSTATIONARY_SIN_INCLINATION = np.sin(np.radians(10))
 
 
@@ -145,3 +146,18 @@ class Case:
         """The joint fit, starting from an earlier solution's parameters and from these burns."""
         settings = replace(self._fit_settings, iterations=iterations or self._fit_settings.iterations)
         return joint_fit(self.dynamics, blocks, near.parameters, burns, window, settings)
+
+    def relaxed(self, solution: Solution, window: Window) -> Solution:
+        """Refitted with as much process noise as this satellite shows, as when it is outgassing.
+
+        This comes last: while burns are being sought, more noise could swallow a small one.
+        """
+        for _ in range(3):
+            system = solution.system
+            if (strain := system.strain(solution.parameters, self.dynamics.stochastic)) < _STRAIN_IGNORED:
+                break
+            sigmas = system.sigmas.copy()
+            sigmas[self.dynamics.stochastic] *= strain
+            start = solution.parameters, solution.burns
+            solution = joint_fit(self.dynamics, system.blocks, *start, window, self._fit_settings, sigmas)
+        return solution

@@ -54,7 +54,11 @@ def resolve(candidate: Candidate, tracks: Sequence[Track], settings: Settings) -
         case = Case(candidate, tracks, settings)
         found = explain(case)
         if found is not None:
-            return Verdict(tuple(describe(case, found))) if found.solution.burns else _cleared(case)
+            return (
+                Verdict(tuple(describe(case, search.finished(case, found))))
+                if found.solution.burns
+                else _cleared(case)
+            )
         if candidate.inner:
             return sum((resolve(part, tracks, settings) for part in candidate.parts()), Verdict())
         return _unexplained(case)

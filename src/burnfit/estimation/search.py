@@ -1,7 +1,7 @@
 """The search with observations: refine a burn that the arcs gave, or march through the data to find burns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,6 +52,11 @@ def march(case: Case) -> Found:
     if case.far is not None:
         found = _step(case, found, (-np.inf, np.inf), case.window, np.inf, with_far=True)
     return found
+
+
+def finished(case: Case, found: Found) -> Found:
+    """The solution to report."""
+    return replace(found, solution=case.relaxed(found.solution, found.window or case.window))
 
 
 def is_explained(case: Case, found: Found) -> bool:
@@ -140,7 +145,7 @@ def _relocated(solution: Solution, window: Window) -> tuple[Burn, ...]:
 
 
 def _further_burn(case: Case, solution: Solution, window: Window, *, edited: bool) -> Burn | None:
-    system = solution.system if edited else unedited(case.dynamics, solution)
+    system = solution.system if edited else unedited(solution)
     best = scan(system, solution.burns, window)[0]
     gain = system.solve(solution.burns).chi2 - best.chi2
     needed = gain > case.settings.search.confirm_chi2 and best.burns[-1].size > case.smallest_burn

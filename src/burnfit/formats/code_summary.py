@@ -17,7 +17,7 @@ _EVENT = re.compile(
 )
 _NUMBER = r"([-+]?\d*\.?\d+)MM/S(?:EC)?"
 _COMPONENTS = re.compile(rf"[^-+\d]*{_NUMBER}\(RADIAL\){_NUMBER}\(ALONG-?TRACK\){_NUMBER}\(OUT-?OF-?PLANE\)")
-_YEAR = re.compile(r"MANEUVERSINYEAR(\d{4})")
+_YEAR = re.compile(r"MANEUVERSINYEAR((?:19[89]|20\d)\d)")
 
 
 def read_code_summary(path: str, text: str, year: int | None = None) -> list[ListedBurn]:
@@ -72,7 +72,7 @@ def format_code_summary(maneuvers: Sequence[Maneuver]) -> str:
 def _year_from_name(path: str, day: int) -> int:
     """Of the years around the file's week, that in which the day comes nearest."""
     name = Path(path).name.upper()
-    if long := re.search(r"_((?:19|20)\d\d)(\d{3})\d{4}_", name):
+    if long := re.search(r"_((?:19[89]|20\d)\d)(\d{3})\d{4}_", name):
         near = gpstime.from_day_of_year(int(long[1]), int(long[2]))
     elif short := re.search(r"[A-Z]{2}\w(\d{4})7\.SUM", name):
         near = int(short[1]) * gpstime.WEEK
