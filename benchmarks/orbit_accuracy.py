@@ -82,7 +82,8 @@ def main() -> None:
             errors = np.array(list(workers.map(quiet_day, satellites, [with_tables] * len(satellites))))
             prediction, code, phase, formal = np.median(errors, axis=0)
             print(
-                f"A quiet day removed, {'with' if with_tables else 'without'} ANTEX and SINEX; 3D RMS, median of {len(satellites)}:"
+                f"A quiet day removed, {'with' if with_tables else 'without'} ANTEX and "
+                f"SINEX; 3D RMS, median of {len(satellites)}:"
             )
             print(f"  prediction {prediction:.3f} m, code only {code:.3f} m, formal error {formal:.3f} m")
             verdict(

@@ -72,7 +72,10 @@ def test_observations_of_another_year_are_listed_not_ignored(data, tmp_path):
 
 
 def test_inspect_has_its_keys_and_loads_neither_java_nor_scipy(data):
-    script = "import sys, atexit; atexit.register(lambda: print(*sys.modules, file=sys.stderr)); from burnfit.cli import main; main()"
+    script = (
+        "import sys, atexit; atexit.register(lambda: print(*sys.modules, "
+        "file=sys.stderr)); from burnfit.cli import main; main()"
+    )
     call = [sys.executable, "-c", script, "inspect", data / "formats" / "mcc14000.sp3", "--json"]
     done = subprocess.run(call, capture_output=True, text=True, timeout=60)
     (file,) = json.loads(done.stdout)

@@ -52,6 +52,7 @@ class System:
         self._raw_edges = np.cumsum([len(block.times) for block in blocks])[:-1]
         self.edges = np.cumsum([0] + [len(block.whitener) for block in blocks])
         self.rejected: list[int] = []
+        self.scans: dict[tuple[object, ...], list[LinearFit]] = {}  # the search asks the same question twice
 
         residuals, directions = map(
             np.concatenate, zip(*(block.observe(orbit) for block in blocks), strict=True)
@@ -116,7 +117,8 @@ class System:
         return self.sigmas * linalg.solve_triangular(self._triangle, self._basis.T @ left[:, 0])
 
     def strain(self, parameters: np.ndarray, group: np.ndarray) -> float:
-        """How many times larger than their priors allow a group of parameters came out (Helmert's estimate)."""
+        """How many times larger than their priors allow a group of parameters came out (Helmert's
+        estimate)."""
         resolved = 1 - np.sum(np.linalg.inv(self._triangle)[group] ** 2, axis=1)
         # Two more degrees of freedom, drawn from the prior itself, steady a group that the data barely see.
         return float(np.sqrt((np.sum((parameters / self.sigmas)[group] ** 2) + 2) / (resolved.sum() + 2)))
@@ -166,6 +168,7 @@ class System:
             overlap = self._onto_rows(free[:, -1:])[:, 0]
             signal -= overlap * (free[:, -1] @ self.observed)
             variance -= overlap**2
+        self.scans.clear()
         self._excluded = np.linalg.qr(self._projected(self._unit_errors(self.rejected)))[0]
         self.observed = self._projected(self._observed)[:, 0]
 

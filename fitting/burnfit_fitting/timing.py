@@ -104,6 +104,13 @@ def scan(
     system: System, kept: Sequence[Burn], window: Window, duration: float = _TRIAL_DURATION_S
 ) -> list[LinearFit]:
     """The best places in the whole window for one more burn, best first. It is the last of `burns`."""
+    key = *((burn.epoch, burn.duration) for burn in kept), window, duration
+    if key not in system.scans:
+        system.scans[key] = _scan(system, kept, window, duration)
+    return system.scans[key]
+
+
+def _scan(system: System, kept: Sequence[Burn], window: Window, duration: float) -> list[LinearFit]:
     steps = int(np.clip((window[1] - window[0]) / system.settings.scan_step_s, 8, 400))
     epochs = np.linspace(*window, steps + 1)
     fixed = system.columns(kept)

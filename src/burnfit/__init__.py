@@ -41,8 +41,8 @@ _HOMES = {
 } | dict.fromkeys(("Detection", "Maneuver", "Result", "Unresolved"), "result")
 
 __all__ = [
-    "BurnfitError", "Detection", "Maneuver", "Result", "Unresolved", "__version__", "compare", "demo", "detect",
-    "estimate", "export", "fetch", "inspect", "load", "monitor", "orbit", "report", "simulate",
+    "BurnfitError", "Detection", "Maneuver", "Result", "Unresolved", "__version__", "compare", "demo",
+    "detect", "estimate", "export", "fetch", "inspect", "load", "monitor", "orbit", "report", "simulate",
 ]  # fmt: skip
 
 

@@ -52,7 +52,10 @@ def test_g13_is_flagged_when_it_rises_given_only_records_from_before_its_burn(da
 
 
 def simulated_case(folder, first, hours, sites, burn=None, faults=(), **options):
-    """Simulated, from broadcast records unless told otherwise. `burn` is satellite, start, duration and ΔV."""
+    """Simulated, from broadcast records unless told otherwise.
+
+    `burn` is satellite, start, duration and ΔV.
+    """
     begin = parse(first)
     burns = ((burn[0], Burn(parse(burn[1]) + burn[2] / 2, burn[2], np.array(burn[3]))),) if burn else ()
     options = {"precise": False, "days": 2, "systems": "C"} | options

@@ -110,3 +110,8 @@ def test_without_metadata_a_prn_that_changes_spacecraft_is_unresolved_not_a_burn
     (tmp_path / "b.sp3").write_bytes(last.replace(b"PG07", b"PG33").replace(b"PG25", b"PG07"))
     result = burnfit.estimate(tmp_path, satellites="G07")
     assert not result.maneuvers and "another spacecraft" in result.unresolved[0].reason
+
+
+def test_steps_in_geosynchronous_broadcast_elements_and_eccentric_galileo_are_no_burn(data):
+    result = burnfit.estimate(list((data / "quiet-station-2020").glob("*MN*")))
+    assert not result.maneuvers and not result.unresolved

@@ -52,11 +52,13 @@ def test_a_week_across_new_year_gives_each_day_its_own_year(tmp_path):
     "content",
     [
         HEADING + "G18,2011-04-05T17:51:20,-0.3,-137.5,-2.3\n",
-        "\ufeffBurns in April\r\n\r\nPRN;Epoch;Radial (mm/s);Along-track (mm/s);Cross-track (mm/s)\r\n18;05.04.2011 17:51:20;-0,3;-137,5;-2,3\r\n;;;;\r\n",
+        "\ufeffBurns in April\r\n\r\nPRN;Epoch;Radial (mm/s);Along-track (mm/s);Cross-track "
+        "(mm/s)\r\n18;05.04.2011 17:51:20;-0,3;-137,5;-2,3\r\n;;;;\r\n",
         (
             HEADING.replace(",", "\t") + "g18\t5 Apr 2011 5:51:20 PM\t\u22120.3\t\u2212137.5\t\u22122.3\n"
         ).encode("utf-16"),
-        'sat,date,time (UTC),dv_r [m/s],dv_a [m/s],dv_c [m/s]\nG18,"April 5, 2011",17:51:05,-0.0003,-0.1375,-0.0023\n',
+        'sat,date,time (UTC),dv_r [m/s],dv_a [m/s],dv_c [m/s]\nG18,"April 5, '
+        '2011",17:51:05,-0.0003,-0.1375,-0.0023\n',
         HEADING + "G18,2011-095 17:51:20,-0.3,-137.5,-2.3\n",
         HEADING + "G18,04/05/2011 17:51:20,-0.3,-137.5,-2.3\nG01,04/25/2011 00:00:00,0,1,0\n",
         HEADING + "G18,2011-04-05T19:51:05+02:00,-0.3,-137.5,-2.3\n",

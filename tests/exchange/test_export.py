@@ -43,7 +43,10 @@ def test_crx_rows_stand_in_their_columns():
 
 
 def test_merging_into_a_crx_changes_no_line_and_repeats_no_burn(tmp_path):
-    head = b"Z\xfcrich\r\n  ***  *  *  YYYY MM DD HH MM SS\r\n\r\n    5          3        2       2011 01 01 00 00 00  2011 01 02 00 00 00 note\r\n"
+    head = (
+        b"Z\xfcrich\r\n  ***  *  *  YYYY MM DD HH MM SS\r\n\r\n    5          3        2       "
+        b"2011 01 01 00 00 00  2011 01 02 00 00 00 note\r\n"
+    )
     tail = b"\r\nPROBLEM DESCRIPTION\r\n   0  MANEUVER\r\n"
     (path := tmp_path / "SAT_2011.CRX").write_bytes(head + tail)
     for _ in range(2):

@@ -80,7 +80,10 @@ def test_the_best_fit_of_a_noisy_pass_is_the_phase_range():
 def test_the_papers_table_gives_apparent_values_and_says_that_they_are_no_result(tmp_path):
     start = gpstime.parse("2011-04-05T16:04:15")
     rows = [
-        f"{gpstime.to_datetime(start + t):%Y/%m/%d-%H:%M:%S}.000 {name} {24000.1 + d / 1e3:.9f} {24000 + d / 1e3:.9f} 24000.000000000 40.000\n"
+        (
+            f"{gpstime.to_datetime(start + t):%Y/%m/%d-%H:%M:%S}.000 {name} "
+            f"{24000.1 + d / 1e3:.9f} {24000 + d / 1e3:.9f} 24000.000000000 40.000\n"
+        )
         for name, scale in (("KOUR", 1), ("CALM", 0))
         for t, d in zip(TIMES, scale * KOUR(TIMES), strict=True)
     ]

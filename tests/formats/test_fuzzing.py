@@ -1,4 +1,5 @@
-"""Seeded mutations: a result or a clear error, never a crash, and never a number that the file does not hold."""
+"""Seeded mutations: a result or a clear error, never a crash, and never a number that the file does
+not hold."""
 
 import random
 
@@ -81,7 +82,10 @@ TYPED = {
     "table": "2011/04/05-15:08:15.000 ABMF 24767.818702619 24767.910073818 24767.908608680 12.216\n" * 3,
     "clock": labelled(("     3.00           C", "RINEX VERSION / TYPE"), ("", "END OF HEADER"))
     + "AS G05  2016 02 13 00 00 30.000000  1   -1.250000000000E-04\n" * 3,
-    "qzss": "#+SATELLITE/MANEUVER\n2017-11-15 11:03:31,2017-11-15 11:05:50,00:02:19,-2.325,0.004,0.032\n#-SATELLITE/MANEUVER\n",
+    "qzss": (
+        "#+SATELLITE/MANEUVER\n2017-11-15 11:03:31,2017-11-15 "
+        "11:05:50,00:02:19,-2.325,0.004,0.032\n#-SATELLITE/MANEUVER\n"
+    ),
 }
 
 

@@ -136,7 +136,10 @@ def test_a_record_that_ends_early_is_skipped_with_its_line():
 
 def test_satellite_clocks_are_read_and_station_clocks_left():
     header = labelled(("     3.00           C", "RINEX VERSION / TYPE"), ("", "END OF HEADER"))
-    rows = "AR BRUX 2016 02 13 00 00  0.000000  1    1.0E-07\nAS G05  2016 02 13 00 00 30.000000  2   -1.250000000000D-04  1.0E-11\n"
+    rows = (
+        "AR BRUX 2016 02 13 00 00  0.000000  1    1.0E-07\nAS G05  2016 02 13 00 00 "
+        "30.000000  2   -1.250000000000D-04  1.0E-11\n"
+    )
     series = read_clocks("a.clk", (header + rows).encode()).series
     assert {name: rows.tolist() for name, rows in series.items()} == {
         "G05": [[gpstime.parse("2016-02-13T00:00:30"), -1.25e-4]]

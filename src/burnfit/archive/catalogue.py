@@ -137,7 +137,8 @@ def _opened(path: Path) -> Iterator[h5py.File]:
             if version > layout.VERSION:
                 raise FileError(
                     path,
-                    f"has format version {version}, from a newer burnfit; upgrade to use it. It was not touched",
+                    f"has format version {version}, from a newer burnfit; "
+                    "upgrade to use it. It was not touched",
                 )
             yield file
     except _DAMAGE as error:

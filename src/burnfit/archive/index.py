@@ -60,7 +60,8 @@ def index(
     files = sorted({file for root in roots for file in files_under(root)})
     if not files:
         raise BurnfitError(
-            f"{', '.join(map(str, roots))}: the folder is empty; put SP3, broadcast or observation files in it"
+            f"{', '.join(map(str, roots))}: the folder is empty; put SP3, "
+            "broadcast or observation files in it"
         )
     entries, skipped, fresh = [], [], []
     for done, path in enumerate(files):

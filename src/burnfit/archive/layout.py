@@ -132,7 +132,7 @@ def _write_burn(group: h5py.Group, burn: Maneuver) -> str:
             # Stations are numbered, because a name may hold a slash.
             stations = group.create_group(part.name, track_order=True)
             for number, (name, rows) in enumerate(value.items()):
-                stations.create_dataset(str(number), data=rows).attrs["station"] = name.replace("\0", " ")
+                stations.create_dataset(str(number), data=rows).attrs["station"] = name
         else:
             group[part.name] = value
     return str(group.name)

@@ -22,6 +22,7 @@ class Outcome:
     unresolved: tuple[Unresolved, ...] = ()
     skipped: tuple[Skipped, ...] = ()
     inputs: tuple[str, ...] = ()
+    searched: bool = True  # false where there was nothing to search the window with
 
     def overlaps(self, other: "Outcome") -> bool:
         """Whether both speak of the same satellite at the same time."""

@@ -70,7 +70,10 @@ def workers(jobs: int, scheduler: str | None, progress: Progress) -> Iterator[Wo
             try:
                 yield Workers(jobs, progress, pool)
             except BrokenProcessPool as error:
-                cause = "out of memory, or a script that calls estimate(jobs=...) outside `if __name__ == '__main__':`"
+                cause = (
+                    "out of memory, or a script that calls estimate(jobs=...) "
+                    "outside `if __name__ == '__main__':`"
+                )
                 raise BurnfitError(f"a worker process died ({cause}); run again to go on") from error
             finally:
                 pool.shutdown(cancel_futures=True)

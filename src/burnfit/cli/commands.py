@@ -279,7 +279,10 @@ def fetch(
         show(
             "\n".join(
                 [
-                    f"{len(found.downloaded)} downloaded, {len(found.cached)} already there, {len(found.missing)} missing.",
+                    (
+                        f"{len(found.downloaded)} downloaded, {len(found.cached)} already "
+                        f"there, {len(found.missing)} missing."
+                    ),
                     *map(str, found.missing),
                 ]
             )

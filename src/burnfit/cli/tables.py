@@ -33,7 +33,8 @@ def result(found: Result) -> None:
         first, last = min(span.start for span in found.coverage), max(span.end for span in found.coverage)
         burns = count(len(found.maneuvers), "burn") if found.maneuvers else "No burn"
         show(
-            f"{burns} in {count(len(satellites), 'satellite')}, {date_and_time(first)[:16]} to {date_and_time(last)[:16]}."
+            f"{burns} in {count(len(satellites), 'satellite')}, "
+            f"{date_and_time(first)[:16]} to {date_and_time(last)[:16]}."
         )
     maneuvers(found.maneuvers)
     if found.unresolved:
@@ -117,7 +118,8 @@ def demo(run: Demo) -> None:
             )
         show_table(["", "simulated truth", "estimate", "error"], rows, "<>>>")
         show(
-            f"\nFrom {', '.join(m.evidence)}; {len(m.witnesses)} of {count(len(m.stations), 'station')} watched the burn."
+            f"\nFrom {', '.join(m.evidence)}; {len(m.witnesses)} of "
+            f"{count(len(m.stations), 'station')} watched the burn."
         )
     if not run.estimate.maneuvers:
         result(run.estimate)
@@ -153,7 +155,8 @@ def event(happened: Event) -> None:
     if m:
         dv = ", ".join(with_sigma(*pair) for pair in zip(m.dv_rac_mm_s, m.dv_rac_sigma_mm_s, strict=True))
         show(
-            f"{'':19}  {m.satellite}  ΔV ({dv}) mm/s at {clock(m.epoch, m.epoch_sigma_s)}, from {clock(m.start)} to {clock(m.end)}"
+            f"{'':19}  {m.satellite}  ΔV ({dv}) mm/s at "
+            f"{clock(m.epoch, m.epoch_sigma_s)}, from {clock(m.start)} to {clock(m.end)}"
         )
         return
     where = alarm.station or " ".join(alarm.stations)
@@ -176,7 +179,8 @@ def orbit(found: OrbitResult) -> None:
         else f"from {count(len(found.stations), 'station')}"
     )
     show(
-        f"Orbit of {found.satellite}, {date_and_time(found.start)[:16]} to {date_and_time(found.end)[:16]}, {how}."
+        f"Orbit of {found.satellite}, {date_and_time(found.start)[:16]} to "
+        f"{date_and_time(found.end)[:16]}, {how}."
     )
     maneuvers(found.maneuvers)
     show()
@@ -201,7 +205,9 @@ def orbit(found: OrbitResult) -> None:
 def comparison(found: Comparison) -> None:
     """`compare`."""
     show(
-        f"{count(len(found.pairs), 'pair')}, {len(found.only_result)} only in the result, {len(found.only_reference)} missed, {found.outside} outside the span or the satellites that the result covers."
+        f"{count(len(found.pairs), 'pair')}, {len(found.only_result)} only in the result, "
+        f"{len(found.only_reference)} missed, {found.outside} outside the span "
+        "or the satellites that the result covers."
     )
     rows = [
         [
@@ -265,11 +271,13 @@ def files(summaries: Sequence[FileSummary]) -> None:
     """`inspect`."""
     for file in summaries:
         show(
-            f"{file.path}\n  {' '.join(filter(None, [file.kind, file.version]))}{'; ' + file.detail if file.detail else ''}"
+            f"{file.path}\n  "
+            f"{' '.join(filter(None, [file.kind, file.version]))}{'; ' + file.detail if file.detail else ''}"
         )
         if file.first and file.last:
             show(
-                f"  {count(file.epochs, 'epoch')}, {date_and_time(file.first)} to {date_and_time(file.last)} GPS time"
+                f"  {count(file.epochs, 'epoch')}, {date_and_time(file.first)} to "
+                f"{date_and_time(file.last)} GPS time"
             )
         if file.satellites:
             _note(f"  {count(len(file.satellites), 'satellite')}:", " ".join(file.satellites))

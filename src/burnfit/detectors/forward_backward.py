@@ -56,7 +56,10 @@ class ForwardBackward:
             ):
                 assert watch.start is not None
                 step = self._axis_step(frame.satellites[satellite], frame.time)
-                note = f"semi-major axis steps by {step:+.0f} m; point position off by {_point_bias(frame, judged, station, satellite):.0f} m"
+                note = (
+                    f"semi-major axis steps by {step:+.0f} m; point position off by "
+                    f"{_point_bias(frame, judged, station, satellite):.0f} m"
+                )
                 start, end = sorted([watch.start, watch.end])
                 alarms.append(
                     frame.alarm(METHOD, MANEUVER, station, satellite, start, end=stamp(end), note=note)
@@ -76,7 +79,8 @@ class ForwardBackward:
         else:
             watch.end = watch.end if watch.opening else watch.seen
             watch.opening = [*watch.opening, forward][-epochs:]
-        # Two orbits can also cross as seen from one station. Only after a burn does the data stay on the second.
+        # Two orbits can also cross as seen from one station. Only after a burn does the data stay
+        # on the second.
         watch.done = (
             watch.start is not None
             and backward <= limit

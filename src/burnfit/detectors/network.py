@@ -143,7 +143,8 @@ class Network:
         ):
             kind, note = (
                 MANEUVER,
-                "one station only: likely, but a drifting satellite clock or receiver channel would look the same",
+                "one station only: likely, but a drifting satellite clock or "
+                "receiver channel would look the same",
             )
         elif run[firing].max() < settings.patience_epochs:
             return []

@@ -109,7 +109,8 @@ def _slots(signals: Signals) -> np.ndarray:
 def _add_brackets(
     values: np.ndarray, site: Site, signals: Signals, residuals: Residuals, prediction: Prediction
 ) -> None:
-    """The code against the arcs from either side, as the code against the prediction plus a change of range."""
+    """The code against the arcs from either side, as the code against the prediction plus a change
+    of range."""
     for column, satellite in enumerate(signals.satellites):
         for bracket in prediction.brackets(satellite, signals.times[0], signals.times[-1]):
             inside = (signals.times >= bracket.forward.times[0]) & (

@@ -72,7 +72,8 @@ def orbit(
         tracks, notes = _tracks(candidate, suspects, entries, settings, pool)
         if not (tracks or candidate.before and candidate.after):
             raise BurnfitError(
-                f"{names[0]} has an orbit on one side of its gap only, and no observations: there is nothing to determine an orbit from"
+                f"{names[0]} has an orbit on one side of its gap only, and no observations: "
+                "there is nothing to determine an orbit from"
             )
         progress("Determining the orbit", 0, 1)
         try:

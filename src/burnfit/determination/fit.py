@@ -26,7 +26,8 @@ def determine(case: Case) -> Stages:
     if found is None:
         span = f"{iso(case.window[0], 0)} and {iso(case.window[1], 0)}"
         raise BurnfitError(
-            f"no burn or set of burns explains {case.candidate.satellite} between {span}, so no orbit can be given; see `burnfit estimate`"
+            f"no burn or set of burns explains {case.candidate.satellite} between {span}, so "
+            "no orbit can be given; see `burnfit estimate`"
         )
     start = found.solution
     burns, window, everything = start.burns, found.window or case.window, (-np.inf, np.inf)

@@ -40,7 +40,10 @@ class Product:
             self._clocks = dict(zip(epochs.tolist(), clocks.tolist(), strict=True))
 
     def records(self, times: np.ndarray) -> tuple[Sp3, np.ndarray]:
-        """At those of the times that lie in the span. The flag marks the first epoch after a burn's centre."""
+        """At those of the times that lie in the span.
+
+        The flag marks the first epoch after a burn's centre.
+        """
         previous = np.concatenate([[2 * times[0] - times[min(1, len(times) - 1)]], times[:-1]])
         inside = (times >= self._span[0]) & (times <= self._span[1])
         times, previous = times[inside], previous[inside]
@@ -112,7 +115,8 @@ class Product:
             )
         elif not case.candidate.pattern.offset.any():
             warnings.append(
-                "No ANTEX entry for this satellite: its clock holds the antenna's offset, and the orbit is less accurate."
+                "No ANTEX entry for this satellite: its clock holds the antenna's "
+                "offset, and the orbit is less accurate."
             )
         if case.far is None:
             warnings.append(

@@ -39,9 +39,8 @@ def choose_candidate(
         burning = [c for c in found if c.before and c.after and needs_observations(c, settings)]
         found = burning or found
     if not found:
-        raise BurnfitError(
-            f"{satellite} has no burn and no gap in these files{' within that span' * bool(np.isfinite([first, last]).any())}: there is nothing to give back"
-        )
+        where = "within that span" if np.isfinite([first, last]).any() else "in these files"
+        raise BurnfitError(f"{satellite} has no burn and no gap {where}: there is nothing to give back")
     if len(found) > 1 and found[-1].first - found[0].last > DAY / 2:
         windows = ", ".join(f"{iso(c.first, 0)} to {iso(c.last, 0)}" for c in found)
         raise BurnfitError(f"{satellite} has several gaps ({windows}); choose one with --from and --to")

@@ -23,6 +23,14 @@ class Meeting:
     burn: Burn
     miss_m: float
 
+    def is_near(self, case: Case) -> bool:
+        """Whether the miss is small beside what the burn does to the orbit."""
+        reach_m = self.burn.size / case.mean_motion
+        return (
+            self.miss_m < case.settings.search.equivalent_miss * reach_m
+            and self.burn.size > case.smallest_burn
+        )
+
 
 def separation(case: Case, times: np.ndarray) -> np.ndarray:
     """The orbit after the window less the orbit before it: position and velocity."""

@@ -75,17 +75,18 @@ def describe_equivalent(case: Case, meetings: list[Meeting]) -> Maneuver:
     """The impulse where two orbits that no single burn joins come closest, with errors to match the miss."""
     best = meetings[0]
     burn = replace(best.burn, duration=1.0)
-    # Thrust spread over ±τ leaves the orbits about ΔV n τ² / 3 apart, and is larger than the impulse by (nτ)² / 6.
+    # Thrust spread over ±τ leaves the orbits about ΔV n τ² / 3 apart, and is larger than the
+    # impulse by (nτ)² / 6.
     tau = np.sqrt(3 * best.miss_m / (burn.size * case.mean_motion))
     sigma = best.miss_m * case.mean_motion
     covariance = np.diag(
         [*(sigma**2 + (burn.dv * (case.mean_motion * tau) ** 2 / 6) ** 2), (tau / 2) ** 2, tau**2]
     )
-    rivals = tuple(m.burn for m in meetings[1:] if m.miss_m < 3 * best.miss_m)
+    rivals = tuple(other.burn for other in meetings[1:] if other.is_near(case))
     estimate = Posterior(burn, covariance, (0.0, 0.0), False, rivals)
     warning = (
-        f"No single burn joins the orbits, which pass {best.miss_m:.0f} m apart: the burn was long or in parts, "
-        "or an orbit is poor. This is the equivalent impulse."
+        f"No single burn joins the orbits, which pass {best.miss_m:.0f} m apart: the burn was long "
+        "or in parts, or an orbit is poor. This is the equivalent impulse."
     )
     coast = orbit_of(case.coast)
     arcs = [arc for arc in (case.anchor, case.far) if arc]
@@ -183,8 +184,8 @@ def _timing_warnings(estimate: Posterior, timed: bool, watched: bool, running: b
         warnings.append(f"{why} give no start or end; it lasted at most {longest}.")
     elif not estimate.resolved:
         warnings.append(
-            f"Too short or too weak for {SAMPLING_S:.0f} s data to resolve its length, which is at most {longest}; "
-            "start and end are the means of what fits."
+            f"Too short or too weak for {SAMPLING_S:.0f} s data to resolve its length, which is at most "
+            f"{longest}; start and end are the means of what fits."
         )
     elif not watched:
         warnings.append(
@@ -195,7 +196,8 @@ def _timing_warnings(estimate: Posterior, timed: bool, watched: bool, running: b
 
 def _rival_warnings(estimate: Posterior) -> list[str]:
     return [
-        f"A burn at {iso(rival.epoch, 0)} of ({', '.join(f'{v * 1e3:.1f}' for v in rival.dv)}) mm/s fits about as well."
+        f"A burn at {iso(rival.epoch, 0)} of {tuple(np.round(rival.dv * 1e3, 1).tolist())} mm/s "
+        "fits about as well."
         for rival in estimate.rivals
     ]
 
@@ -205,6 +207,8 @@ def _data_warnings(case: Case, found: Found) -> list[str]:
     if case.far is None:
         side = "after" if case.forward else "before"
         warnings.append(f"There is no orbit {side} the burn: it rests on the observations alone.")
+    if case.tracks and not found.ranges:
+        warnings.append("The observations were left out: they are too far from the burn, or fit no orbit.")
     for name, scale in found.solution.scales.items():
         if scale > _NOISY_SCALE:
             what = "observations" if name == RANGES else f"{name} positions"
@@ -218,6 +222,6 @@ def _orientation_warnings(case: Case) -> list[str]:
     if earth_orientation_status(*case.candidate.span) != "missing":
         return []
     return [
-        f"{gpstime.iso(case.window[0], 0)[:10]} lies outside the Earth orientation table, which costs accuracy. "
-        "Upgrade astropy-iers-data, or set BURNFIT_EOP to a newer finals2000A.all."
+        f"{gpstime.iso(case.window[0], 0)[:10]} lies outside the Earth orientation table, "
+        "which costs accuracy. Upgrade astropy-iers-data, or set BURNFIT_EOP to a newer finals2000A.all."
     ]

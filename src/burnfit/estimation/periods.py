@@ -234,5 +234,12 @@ def _enter(job: _Job, verdict: Verdict, ledger: Ledger) -> None:
     window = Span(stamp(job.candidate.first), stamp(job.candidate.last), (job.candidate.satellite,))
     ledger.add(
         job.key,
-        Outcome(window, verdict.maneuvers, verdict.unresolved, tuple(sorted(set(job.skipped))), job.inputs),
+        Outcome(
+            window,
+            verdict.maneuvers,
+            verdict.unresolved,
+            tuple(sorted(set(job.skipped))),
+            job.inputs,
+            verdict.searched,
+        ),
     )

@@ -96,7 +96,7 @@ def _assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped]
     ]
     noted = [note for item in [*done.periods.values(), *done.outcomes.values()] for note in item.skipped]  # type: ignore[attr-defined]
     spans = [span for period in done.periods.values() for span in period.coverage]
-    spans += [outcome.window for outcome in done.outcomes.values() if not outcome.unresolved]
+    spans += [outcome.window for outcome in done.outcomes.values() if outcome.searched]
     coverage = joined(clipped(spans, (), request.first, request.last))
     beyond = [span for span in coverage if earth_orientation_status(*_seconds(span)) == "missing"]
     return Result(
@@ -104,7 +104,8 @@ def _assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped]
         unresolved=tuple(unresolved),
         skipped=tuple(sorted({*skipped, *unused, *noted, *_uncovered(entries)})),
         warnings=tuple(
-            f"{iso(span.start, 0)[:10]} lies outside the Earth orientation table; upgrade astropy-iers-data or set BURNFIT_EOP."
+            f"{iso(span.start, 0)[:10]} lies outside the Earth orientation table; "
+            "upgrade astropy-iers-data or set BURNFIT_EOP."
             for span in beyond[:1]
         ),
         coverage=coverage,

@@ -29,6 +29,7 @@ class Verdict:
 
     maneuvers: tuple[Maneuver, ...] = ()
     unresolved: tuple[Unresolved, ...] = ()
+    searched: bool = True
 
     def __add__(self, other: "Verdict") -> "Verdict":
         return Verdict(self.maneuvers + other.maneuvers, self.unresolved + other.unresolved)
@@ -52,6 +53,8 @@ def resolve(candidate: Candidate, tracks: Sequence[Track], settings: Settings) -
         return _one_sided(candidate, candidate.first)
     try:
         case = Case(candidate, tracks, settings)
+        if case.far is None and not case.tracks:
+            return _one_sided(candidate, candidate.first)
         found = explain(case)
         if found is not None:
             return (
@@ -101,7 +104,7 @@ def _cleared(case: Case) -> Verdict:
 
 def _one_sided(candidate: Candidate, first: float) -> Verdict:
     if candidate.before is None and candidate.reasons == (GAP,):
-        return Verdict()  # a satellite that joins the products is no suspicion by itself
+        return Verdict(searched=False)  # a satellite that joins the products is no suspicion by itself
     side = "after" if candidate.before else "before"
     return _unresolved(candidate, f"no orbit {side} it and no observations", first)
 
@@ -113,15 +116,13 @@ def _unexplained(case: Case) -> Verdict:
     burn, miss = meetings[0].burn, meetings[0].miss_m
     if burn.size > _ANOTHER_SPACECRAFT_M_S:
         reason = "the orbits either side are unrelated; the PRN has probably passed to another spacecraft"
-    elif (
-        miss * case.mean_motion < case.settings.search.equivalent_miss * burn.size
-        and burn.size > case.smallest_burn
-    ):
+    elif meetings[0].is_near(case):
         return Verdict((describe_equivalent(case, meetings),))
     else:
         reason = (
             f"the orbit changed, but no single burn explains it: the predictions stay {miss:.0f} m apart, "
-            f"where they differ by {burn.size * 1e3:.0f} mm/s; several burns need observations to be told apart"
+            f"where they differ by {burn.size * 1e3:.0f} mm/s; several burns "
+            "need observations to be told apart"
         )
     return _unresolved(case.candidate, reason)
 

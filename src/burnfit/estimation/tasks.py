@@ -130,7 +130,8 @@ def table_outcome(entry: Entry, settings: Settings) -> Outcome:
             window.start,
             window.end,
             f"the observation table shows an apparent burn of {best.apparent_dv_mm_s:.0f} mm/s from "
-            f"{iso(best.apparent_start, 0)} at {best.station}; the true ΔV needs orbits and RINEX observations",
+            f"{iso(best.apparent_start, 0)} at {best.station}; the true ΔV "
+            "needs orbits and RINEX observations",
             found.estimates,
         )
         for best in found.estimates

@@ -105,7 +105,10 @@ def clock_walk(seen: Sequence[View]) -> float:
 
 
 def clock_jumps(seen: Sequence[View]) -> np.ndarray:
-    """Times just before a one-epoch step that every station in view shares. A burn changes the rate instead."""
+    """Times just before a one-epoch step that every station in view shares.
+
+    A burn changes the rate instead.
+    """
     times, spikes = [np.zeros(0)], [np.zeros(0, bool)]
     for view in seen:
         steps = view.steps()

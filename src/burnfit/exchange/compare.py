@@ -169,7 +169,8 @@ def _looked_for(coverage: Sequence[Span], burn: ListedBurn) -> bool:
 
 
 def _assumed_coverage(result: Result) -> tuple[Span, ...]:
-    """A JSON that states none is taken to cover all satellites on the days from its first to its last burn."""
+    """A JSON that states none is taken to cover all satellites on the days from its first to its
+    last burn."""
     days = [from_datetime(m.epoch) // DAY * DAY for m in result.maneuvers]
     return (Span(stamp(min(days)), stamp(max(days) + DAY)),) if days else ()
 

@@ -110,7 +110,8 @@ def _table(path: str, text: str) -> tuple[str, dict[str, tuple[int, str]], list[
             return delimiter, columns, rows
     raise FileError(
         path,
-        "unknown format: no CODE summary, CRX, QZSS history, NANU or result, and no CSV heading with 'satellite' and 'epoch'",
+        "unknown format: no CODE summary, CRX, QZSS history, NANU or result, and "
+        "no CSV heading with 'satellite' and 'epoch'",
     )
 
 

@@ -63,7 +63,8 @@ def format_code_summary(maneuvers: Sequence[Maneuver]) -> str:
         lines += [
             f"Day {epoch:%j}: PRN {burn.satellite} repositioned at approx. {epoch:%H:%M:%S} GPST",
             "Estimated components of velocity change in orbital frame:",
-            f"{radial:.1f} mm/sec (radial) {along:.1f} mm/sec (along track) {cross:.1f} mm/sec (out of plane)",
+            f"{radial:.1f} mm/sec (radial) {along:.1f} mm/sec (along "
+            f"track) {cross:.1f} mm/sec (out of plane)",
             "",
         ]
     return "\n".join(lines or ["Maneuvers in year: none", ""])

@@ -11,10 +11,14 @@ _SOLAR_PRESSURE_PA = 4.56e-6
 
 
 def format_opm(burn: Maneuver) -> str:
-    """The state shortly before a burn, and the burn. One whose length is unknown is an impulse at its epoch."""
+    """The state shortly before a burn, and the burn.
+
+    One whose length is unknown is an impulse at its epoch.
+    """
     if burn.state is None:
         raise BurnfitError(
-            f"the result holds no state for {burn.satellite}, which an OPM needs; use one from `burnfit estimate`"
+            f"the result holds no state for {burn.satellite}, which an OPM "
+            "needs; use one from `burnfit estimate`"
         )
     state = burn.state
     if burn.start and burn.end:

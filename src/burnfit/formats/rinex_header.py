@@ -49,7 +49,9 @@ def read_observation_header(path: str, lines: list[str]) -> ObservationHeader:
     header = updated(path, header, lines, 1)
     if not header.types:
         raise FileError(path, "the header lists no observation types", len(lines))
-    return replace(header, station=_station(path, header.station))
+    return replace(
+        header, station="".join(c if c.isprintable() else "?" for c in _station(path, header.station))
+    )
 
 
 def updated(path: str, header: ObservationHeader, lines: list[str], first_number: int) -> ObservationHeader:

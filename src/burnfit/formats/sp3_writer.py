@@ -25,10 +25,15 @@ def format_sp3(orbits: Sp3, comments: Sequence[str] = ()) -> str:
     systems = {name[0] for name in orbits.satellites}
     day = first / gpstime.DAY
     lines = [
-        f"#dP{_calendar(first)} {len(orbits.times):7d} {'u+U':>5} {orbits.frame[:5]:>5} FIT {orbits.agency:>4}",
-        f"## {int(first // gpstime.WEEK):4d} {first % gpstime.WEEK:15.8f} {step:14.8f} {int(day) + _MJD_OF_GPS_EPOCH:5d} {day % 1:15.13f}",
+        (
+            f"#dP{_calendar(first)} {len(orbits.times):7d} {'u+U':>5} "
+            f"{orbits.frame[:5]:>5} FIT {orbits.agency:>4}"
+        ),
+        f"## {int(first // gpstime.WEEK):4d} {first % gpstime.WEEK:15.8f} {step:14.8f} "
+        f"{int(day) + _MJD_OF_GPS_EPOCH:5d} {day % 1:15.13f}",
         *_satellite_lines(list(orbits.satellites), ["  0"] * len(orbits.satellites)),
-        f"%c {systems.pop() if len(systems) == 1 else 'M'}  cc GPS ccc cccc cccc cccc cccc ccccc ccccc ccccc ccccc",
+        f"%c {systems.pop() if len(systems) == 1 else 'M'}  cc GPS ccc cccc "
+        "cccc cccc cccc ccccc ccccc ccccc ccccc",
         "%c cc cc ccc ccc cccc cccc cccc cccc ccccc ccccc ccccc ccccc",
         "%f  1.2500000  1.025000000  0.00000000000  0.000000000000000",
         "%f  0.0000000  0.000000000  0.00000000000  0.000000000000000",
@@ -42,7 +47,10 @@ def format_sp3(orbits: Sp3, comments: Sequence[str] = ()) -> str:
 
 
 def merge_into(path: str, original: bytes, satellite: str, records: Records) -> bytes:
-    """The centre's file with this satellite's records replaced or added. Every other record keeps its bytes."""
+    """The centre's file with this satellite's records replaced or added.
+
+    Every other record keeps its bytes.
+    """
     lines = [line.decode("latin-1") for line in original.splitlines(keepends=True)]
     ending = lines[0][len(lines[0].rstrip("\r\n")) :]
     rows = np.array([row for row, line in enumerate(lines) if line.startswith("*")], int)
@@ -148,4 +156,7 @@ def _numbers(values: Sequence[float]) -> str:
 
 def _calendar(time: float) -> str:
     t = gpstime.to_datetime(time)
-    return f"{t.year:4d} {t.month:2d} {t.day:2d} {t.hour:2d} {t.minute:2d} {t.second + t.microsecond / 1e6:11.8f}"
+    return (
+        f"{t.year:4d} {t.month:2d} {t.day:2d} {t.hour:2d} {t.minute:2d} "
+        f"{t.second + t.microsecond / 1e6:11.8f}"
+    )

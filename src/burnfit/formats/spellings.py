@@ -64,7 +64,8 @@ def parse_number(cell: str, mark: str | None) -> float:
     text = re.sub(r"^\((.*)\)$", r"-\1", text)
     if mark is None and re.search(r"[.,]", text):
         raise ValueError(
-            f"'{cell}' is ambiguous: its mark could be decimal or part thousands; write it with a decimal point and without grouping"
+            f"'{cell}' is ambiguous: its mark could be decimal or part thousands; write "
+            "it with a decimal point and without grouping"
         )
     point, group = (",", ".") if mark == "," else (".", ",")
     if not re.fullmatch(

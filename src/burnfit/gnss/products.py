@@ -110,7 +110,10 @@ def merge_broadcast(files: Iterable[Navigation]) -> dict[str, np.ndarray]:
 
 
 def merge_clocks(clock_files: Iterable[Clocks], orbit_files: Sequence[Sp3]) -> dict[str, np.ndarray]:
-    """Clock files first. Centres keep different time scales, so one file serves all satellites of a system."""
+    """Clock files first.
+
+    Centres keep different time scales, so one file serves all satellites of a system.
+    """
     sources = sorted(
         (file.series for file in clock_files), key=lambda series: -sum(map(len, series.values()))
     )

@@ -68,7 +68,10 @@ def extract_tracks(
     suspects: Collection[str],
     settings: ObservationSettings,
 ) -> dict[str, Track]:
-    """The tracks of the given satellites, whatever their health. Those not among the suspects calibrate the station."""
+    """The tracks of the given satellites, whatever their health.
+
+    Those not among the suspects calibrate the station.
+    """
     wanted = np.isin(signals.satellites, list(satellites))
     if not wanted.any():
         return {}

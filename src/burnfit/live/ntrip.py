@@ -129,7 +129,10 @@ class Stream:
 
 
 def _read_headers(reply: BufferedReader) -> bool:
-    """Whether the stream comes in HTTP chunks. The caster's own words are never repeated: they could hold the login."""
+    """Whether the stream comes in HTTP chunks.
+
+    The caster's own words are never repeated: they could hold the login.
+    """
     status = reply.readline(1024).upper().split()
     if status[:2] == [b"ICY", b"200"]:
         return False

@@ -79,7 +79,8 @@ def _separation(burn: Maneuver, curves: Curves) -> Plot:
 def _stations(burn: Maneuver, curves: Curves) -> Plot:
     plot = Plot(
         "Who saw it",
-        "Blue stations tracked the phase through the burn; grey ones only before or after. The star is below the satellite.",
+        "Blue stations tracked the phase through the burn; grey ones only before "
+        "or after. The star is below the satellite.",
     )
     with canvas(plot) as (axes,):
         for seen, colour in ((False, MUTED), (True, ACCENT)):
@@ -110,7 +111,8 @@ def _histogram(curves: Curves) -> Plot:
     width, limit = curves.histogram_scale
     plot = Plot(
         "Pass histogram",
-        "Passes by their largest phase difference from the prediction. The orange bar holds all beyond the range.",
+        "Passes by their largest phase difference from the prediction. The "
+        "orange bar holds all beyond the range.",
     )
     with canvas(plot) as (axes,):
         count = len(curves.histogram)

@@ -38,7 +38,8 @@ def chains(satellite: str, records: np.ndarray, settings: ScreeningSettings) -> 
 
 
 def separation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """How far apart two states' orbits run, m: the velocity difference counts for what it does in a radian."""
+    """How far apart two states' orbits run, m: the velocity difference counts for what it does in a
+    radian."""
     radian_s = norm(first[:, :3]) / norm(first[:, 3:])
     return np.hypot(norm(first[:, :3] - second[:, :3]), norm(first[:, 3:] - second[:, 3:]) * radian_s)
 

@@ -84,7 +84,8 @@ class Constellation:
             self._orbits[name] = self._propagated(
                 initial[self.satellites.index(name)], scenario.burns_of(name), random
             )
-        # Clocks: an offset, a rate and a random walk of 3 to 20 mm in 30 s, tabulated where they are observed.
+        # Clocks: an offset, a rate and a random walk of 3 to 20 mm in 30 s, tabulated where they
+        # are observed.
         count = len(self.satellites)
         self._clock_lines = random.normal(0, [[3e-4], [5e-12]], (2, count))
         self._clock_times = np.arange(scenario.observed[0], scenario.observed[1] + SAMPLING_S, SAMPLING_S)
@@ -92,7 +93,8 @@ class Constellation:
         self._clock_walks = np.cumsum(steps, axis=0) / LIGHT_M_S
 
     def states(self, satellite: str, times: np.ndarray, burns_done: int | None = None) -> np.ndarray:
-        """Position and inertial velocity along the Earth-fixed axes; with only the first burns if so asked."""
+        """Position and inertial velocity along the Earth-fixed axes; with only the first burns if
+        so asked."""
         if satellite in self._orbits:
             return self._orbits[satellite][-1 if burns_done is None else burns_done].states(times)
         position, velocity = np.hsplit(

@@ -48,13 +48,15 @@ def simulate(
 ) -> Result:
     """Write the files for one burn into `out`, and return the truth, which is also saved as `truth.json`.
 
-    `epoch` is the burn's centre. `stations` is a number to spread over the globe, or names with latitude and
-    longitude in degrees. The defaults are G18's burn of 2011-095 as CODE reported it, at a Block IIR's thrust.
+    `epoch` is the burn's centre. `stations` is a number to spread over the globe, or names with latitude
+    and longitude in degrees. The defaults are G18's burn of 2011-095 as CODE reported it, at the thrust
+    of a Block IIR.
     """
     name, centre = satellite_list(satellite)[0], gpstime.parse(epoch)
     if name not in satellites("GECJ"):
         raise UsageError(
-            f"{name} cannot be simulated; choose from {' '.join(satellites(name[0]) or ['the systems G, E, C and J'])}"
+            f"{name} cannot be simulated; choose from "
+            f"{' '.join(satellites(name[0]) or ['the systems G, E, C and J'])}"
         )
     if (
         len(dv_rac_mm_s) != 3

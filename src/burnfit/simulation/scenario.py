@@ -13,7 +13,7 @@ from burnfit_fitting.model import Burn
 class Fault:
     """Something that is no burn.
 
-    `offset`: the satellite's ranges are off by `size_m` at every station, as from a clock jump or a bad record.
+    `offset`: the satellite's ranges are off by `size_m` at every station, as after a clock jump.
     `drift`: likewise, by `size_m` more each second, as from a step in the clock's frequency.
     `receiver`: every range of the station is off by its own random amount of about `size_m`.
     `slips`: the station's phase of the satellite slips at every epoch, without a flag.

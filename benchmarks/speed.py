@@ -1,0 +1,180 @@
+"""Speed and memory, each as a ratio within one run. Usage: python -m benchmarks.speed [part ...]"""
+
+import gzip
+import re
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import hatanaka
+import numpy as np
+
+from benchmarks.common import SETTINGS, command, data, timed, verdict
+from burnfit.archive.index import index
+from burnfit.archive.loading import load_products
+from burnfit.estimation.case import fit_arc
+from burnfit.formats.rinex_observation import read_observations
+from burnfit.formats.wrappers import read_text
+from burnfit.gpstime import DAY
+from burnfit.screening.arcs import precise_arc
+
+
+def decompression(files) -> float:
+    """On one core, with the field's usual tool."""
+    return sum(
+        timed(hatanaka.decompress if "16d" in path.name else gzip.decompress, path.read_bytes())
+        for path in files
+        if path.suffix == ".gz"
+    )
+
+
+def reading(folder: Path) -> None:
+    import georinex
+    import pyrtklib
+
+    (path := folder / "day.rnx").write_bytes(read_text(str(next(data("quiet-station-2020").glob("*crx.gz")))))
+
+    def rtklib() -> None:
+        pyrtklib.readrnx(str(path), 1, "", pyrtklib.obs_t(), pyrtklib.nav_t(), pyrtklib.sta_t())
+
+    ours, theirs = np.min(
+        [
+            [timed(lambda: read_observations(str(path), read_text(str(path)))), timed(rtklib)]
+            for _ in range(5)
+        ],
+        axis=0,
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        share = timed(lambda: georinex.load(path, tlim=("2020-06-25T00:00", "2020-06-25T00:14:30")))
+    print(
+        f"A day of RINEX 3, all types: burnfit {ours:.2f} s, RTKLIB {theirs:.2f} s; "
+        f"georinex takes {share:.1f} s for the first 15 minutes"
+    )
+    verdict(f"  {theirs / ours:.1f} times as fast as RTKLIB, target 3", theirs / ours >= 3)
+
+
+def estimate(folder: Path) -> None:
+    files = sorted(data("added-burns-2016").iterdir())
+    unpacking, ours = np.median(
+        [[decompression(files), command("estimate", *files)[0]] for _ in range(3)], axis=0
+    )
+    verdict(
+        f"added-burns-2016: {ours:.1f} s, {ours / unpacking:.1f} times the "
+        f"{unpacking:.2f} s of decompression, target 8",
+        ours <= 8 * unpacking,
+    )
+
+
+def network(folder: Path) -> None:
+    """The 13 real stations under new names, again and again."""
+    stations = sorted(data("added-burns-2016").glob("*d.gz"))
+    orbits, packed, seconds = list(data("added-burns-2016").glob("*sp3*")), [], {}
+    for path in stations:  # without a marker name, a station is known by its file's
+        packed.append(
+            gzip.compress(
+                re.sub(rb".{60}MARKER NAME", b" " * 60 + b"MARKER NAME", gzip.decompress(path.read_bytes())),
+                6,
+            )
+        )
+    for count in (30, 100, 300):
+        for number in range(count):
+            (folder / f"s{number:03d}0440.16d.gz").write_bytes(packed[number % len(packed)])
+        seconds[count], memory = command("estimate", folder, *orbits)
+        print(f"{count} stations: {seconds[count]:.0f} s, {memory:.0f} MiB")
+    unpacking = decompression(sorted(folder.iterdir()))
+    verdict(
+        f"  {seconds[300] / unpacking:.1f} times the {unpacking:.0f} s of decompression, target 3",
+        seconds[300] <= 3 * unpacking,
+    )
+    verdict("  within 2 GiB", memory <= 2048)
+    early, late = (seconds[100] - seconds[30]) / 70, (seconds[300] - seconds[100]) / 200
+    verdict(f"  linear: {early:.2f} s a station up to 100, {late:.2f} s beyond", late <= 1.2 * early)
+
+
+def ten_days(folder: Path) -> None:
+    products = load_products(index(data("ten-days-2019"))[0])[0]
+    days = [
+        (name, series[series.times // DAY == day])
+        for name, series in products.precise.items()
+        for day in np.unique(series.times // DAY)
+    ]
+    days = [(name, precise_arc(series)) for name, series in days if len(series) > 90]
+    sample = [days[place] for place in np.random.default_rng(0).choice(len(days), 45, replace=False)]
+    each = np.mean(
+        [timed(fit_arc, name, arc, arc.first, arc.last, SETTINGS) for name, arc in sample][5:]
+    )  # once warm
+    ours, memory = command("estimate", data("ten-days-2019"))
+    print(
+        f"Fitting all {len(days)} satellite-days would take {each * len(days):.0f} "
+        f"s ({each:.3f} s each, from a sample of 40)"
+    )
+    verdict(
+        f"  ten-days-2019: {ours:.1f} s, {ours / each / len(days):.2f} of that, target 0.2",
+        ours < each * len(days) / 5,
+    )
+    verdict(f"  {memory:.0f} MiB, target 2 GiB", memory <= 2048)
+    first, again = (command("estimate", data("ten-days-2019"), "--out", folder)[0] for _ in range(2))
+    verdict(
+        f"  with --out: {first:.1f} s, then {again:.1f} s, {again / first:.2f} of the first, target 0.25",
+        again < first / 4,
+    )
+
+
+def startup(folder: Path) -> None:
+    for call in (
+        ["--help"],
+        ["inspect", next(data("g26-2019").iterdir())],
+        ["inspect", data("formats") / "delf0010.21d"],
+    ):
+        seconds = min(command(*call)[0] for _ in range(5))
+        verdict(
+            f"{call[0]} {Path(call[-1]).name * (len(call) > 1)}: {seconds:.2f} s, target 0.5 s",
+            seconds <= 0.5,
+        )
+
+
+def monitor(folder: Path) -> None:
+    """100 growing files, copies of one real station with all systems, and all four detectors."""
+    from burnfit.detectors.settings import METHODS
+    from burnfit.live.orbits import Orbits
+    from burnfit.live.sources import File
+    from burnfit.live.watch import Watch
+
+    header, *epochs = re.split(
+        rb"(?m)^(?=> )", read_text(str(next(data("quiet-station-2020").glob("*crx.gz"))))
+    )
+    paths = [folder / f"S{number:03d}.rnx" for number in range(100)]
+    for path in paths:
+        path.write_bytes(header.replace(b"ESBC00DNK", path.stem.encode() + b"00DNK"))
+    watch = Watch(Orbits(list(data("quiet-station-2020").glob("*SP3*")), SETTINGS), METHODS, SETTINGS, 10.0)
+    sources, spent = [File(str(path), None) for path in paths], []
+    for epoch in epochs[115:127]:  # across an hour, where tables are rebuilt
+        for path in paths:
+            with path.open("ab") as stream:
+                stream.write(epoch)
+        start = time.process_time()
+        for _ in range(30):  # a poll each second
+            for observations in (part for source in sources for part in source.poll().observations):
+                watch.add(observations)
+            list(watch.advance())
+        spent.append(time.process_time() - start)
+    share = np.mean(spent[2:]) / 30
+    verdict(
+        f"Monitor, 100 stations at 30 s: {share:.3f} of one core "
+        f"({watch.modelled} observations modelled), target 0.1",
+        share < 0.1,
+    )
+
+
+def main() -> None:
+    for part in (reading, startup, estimate, ten_days, monitor, network):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            with tempfile.TemporaryDirectory() as folder:
+                part(Path(folder))
+
+
+if __name__ == "__main__":
+    main()

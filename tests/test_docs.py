@@ -1,0 +1,35 @@
+"""The manual's examples, run on the three days of CODE orbits that it describes."""
+
+import re
+import shlex
+from pathlib import Path
+
+from tests.helpers import run
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page: str, language: str) -> list[str]:
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def test_the_examples_run_and_print_what_the_manual_shows(data, tmp_path, monkeypatch):
+    (tmp_path / "orbits").symlink_to(data / "g25-2010")
+    monkeypatch.chdir(tmp_path)
+    printed = ""
+    for block in blocks("docs/first-case.md", "console"):
+        for command, shown in re.findall(r"^\$ burnfit (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
+            done = run(*shlex.split(command))
+            printed += done.stdout
+            assert done.returncode == 0 and shown.strip() in done.stdout, command
+    assert blocks("README.md", "text")[0] in printed
+    scripts = blocks("docs/python.md", "python") + blocks("docs/formats.md", "python")
+    assert len(scripts) >= 2
+    for script in scripts:
+        exec(script, {})
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
