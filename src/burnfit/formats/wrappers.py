@@ -178,5 +178,10 @@ def _expand_hatanaka(path: str, text: bytes) -> bytes:
             warnings.simplefilter("ignore")
             return _within(path, clean(hatanaka.crx2rnx(text)), MAX_UNPACKED_BYTES)
     except hatanaka.HatanakaException as error:
-        detail = re.sub(r"start>.*", "", " ".join(str(error).split()))[:160].strip()
-        raise FileError(path, f"truncated or damaged Hatanaka data ({detail})") from error
+        line = re.search(r"line (\d+)", str(error))
+        cause = (
+            "truncated Hatanaka data; fetch the file again"
+            if "truncated" in str(error)
+            else "damaged Hatanaka data"
+        )
+        raise FileError(path, cause, int(line[1]) if line else None) from error

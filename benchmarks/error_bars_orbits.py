@@ -1,0 +1,77 @@
+"""Are the sigmas honest with orbits alone? Seeded burns between real arcs of every class of orbit."""
+
+import numpy as np
+
+from benchmarks.common import SETTINGS, data, pool
+from benchmarks.injection import FORCES, PRIORS
+from burnfit.archive.index import index
+from burnfit.archive.loading import load_products
+from burnfit.estimation.case import orbit_class
+from burnfit.estimation.resolve import resolve
+from burnfit.gnss.vectors import unit
+from burnfit.gpstime import DAY, from_datetime
+from burnfit.screening.arcs import Arc
+from burnfit.screening.candidates import Candidate
+from burnfit.screening.stretches import stretches
+from burnfit_fitting.model import Burn
+from burnfit_orbit.dynamics import Dynamics
+from burnfit_orbit.initial import state_from_positions
+
+CLASSES = ("gps", "other_meo", "inclined_geosynchronous", "geostationary")
+
+
+def one_burn(seed: int, satellite: str, arc: Arc) -> tuple[str, list[float]]:
+    """The middle of three real days is dropped, and a burn's effect is added to the third."""
+    random, day = np.random.default_rng(seed), arc.first + DAY
+    before, after = arc.between(-np.inf, day - 1), arc.between(day + DAY, np.inf)
+    epoch, state = state_from_positions(before.times[-11:], before.positions[-11:])
+    dynamics = Dynamics(epoch, state, epoch, after.last, PRIORS, FORCES)
+    direction = unit(
+        random.normal([0, random.choice([-1, 1]), 0], 0.3)
+    )  # mostly along-track, as real ones are
+    burn = Burn(
+        day + random.uniform(0.05, 0.95) * DAY,
+        np.exp(random.uniform(2, 7)),
+        random.uniform(0.05, 0.6) * direction,
+    )
+    quiet, burnt = (
+        dynamics.orbit(np.zeros(len(dynamics.sigmas)), burns).positions(after.times) for burns in ([], [burn])
+    )
+    after = Arc(
+        after.times, after.positions + burnt - quiet, after.group, after.from_broadcast, after.healthy
+    )
+    found = resolve(
+        Candidate(satellite, before.last, after.first, ("gap",), before, after), [], SETTINGS
+    ).maneuvers
+    kind = next(
+        name for name in CLASSES if getattr(SETTINGS, name) is orbit_class(satellite, state, SETTINGS)
+    )
+    if len(found) != 1:
+        return kind, [np.nan] * 8
+    errors = np.array([from_datetime(found[0].epoch) - burn.epoch, *(found[0].dv_rac_mm_s - burn.dv * 1e3)])
+    return kind, [*errors, *(errors / [found[0].epoch_sigma_s, *found[0].dv_rac_sigma_mm_s])]
+
+
+def main() -> None:
+    products, cases = load_products(index(data("ten-days-2019"))[0])[0], []
+    for name in products.satellites:
+        arc = max((stretch.arc for stretch in stretches(products, name, SETTINGS.screening)), key=len)
+        high = np.linalg.norm(arc.positions[0]) > 3.6e7  # there are few of these, so each serves more often
+        starts = np.arange(arc.first, arc.last - 2.9 * DAY, 2 * DAY)[: 4 if high else int(name[1:]) % 2]
+        cases += [(name, arc.between(start, start + 3 * DAY - 1)) for start in starts]
+    with pool() as workers:
+        results = list(workers.map(one_burn, range(len(cases)), *zip(*cases, strict=True)))
+    print("Epoch (s), radial, along-track, cross-track (mm/s)")
+    for kind in CLASSES:
+        rows = np.array([row for name, row in results if name == kind])
+        found = rows[np.isfinite(rows[:, 0])]
+        print(
+            f"{kind}: {len(found)} of {len(rows)} found; median |error| {np.median(np.abs(found[:, :4]), axis=0).round(3)}"
+        )
+        print(
+            f"  RMS error/sigma {np.sqrt(np.mean(found[:, 4:] ** 2, axis=0)).round(2)}; {np.mean(np.abs(found[:, 4:]) <= 3):.1%} within 3 sigma"
+        )
+
+
+if __name__ == "__main__":
+    main()
