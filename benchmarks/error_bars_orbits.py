@@ -7,12 +7,14 @@ from benchmarks.injection import FORCES, PRIORS
 from burnfit.archive.index import index
 from burnfit.archive.loading import load_products
 from burnfit.estimation.case import orbit_class
+from burnfit.estimation.product_rows import product_rows
 from burnfit.estimation.resolve import resolve
 from burnfit.gnss.vectors import unit
 from burnfit.gpstime import DAY, from_datetime
 from burnfit.screening.arcs import Arc
 from burnfit.screening.candidates import Candidate
 from burnfit.screening.stretches import stretches
+from burnfit_fitting.joint import joint_fit
 from burnfit_fitting.model import Burn
 from burnfit_orbit.dynamics import Dynamics
 from burnfit_orbit.initial import state_from_positions
@@ -34,9 +36,10 @@ def one_burn(seed: int, satellite: str, arc: Arc) -> tuple[str, list[float]]:
         np.exp(random.uniform(2, 7)),
         random.uniform(0.05, 0.6) * direction,
     )
-    quiet, burnt = (
-        dynamics.orbit(np.zeros(len(dynamics.sigmas)), burns).positions(after.times) for burns in ([], [burn])
-    )
+    # The effect must be taken about the real orbit: 500 m beside it, it would be metres off.
+    rows = product_rows(arc.between(epoch, np.inf), orbit_class(satellite, state, SETTINGS))
+    fitted = joint_fit(dynamics, rows, np.zeros(len(dynamics.sigmas)), (), None, SETTINGS.fit).parameters
+    quiet, burnt = (dynamics.orbit(fitted, burns).positions(after.times) for burns in ([], [burn]))
     after = Arc(
         after.times, after.positions + burnt - quiet, after.group, after.from_broadcast, after.healthy
     )

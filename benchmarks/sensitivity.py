@@ -112,7 +112,7 @@ def main() -> None:
     arcs = {name: arc for name, arc in arcs.items() if arc.healthy.all()}
     quiet = [(("no-burn",), False), (("quiet-network-2016",), True), (("quiet-station-2020/ES*",), True)]
     with pool() as workers:
-        found = np.array(list(workers.map(with_orbits, gps_satellites())))
+        found = np.array(list(workers.map(with_orbits, gps_satellites()[::2])))
         show("SP3 alone", found[:, 0])
         show("Observations, no orbit after", found[:, 1])
         show("Broadcast alone", np.array(list(workers.map(with_broadcast, arcs, arcs.values()))))

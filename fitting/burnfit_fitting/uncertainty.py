@@ -11,6 +11,7 @@ from burnfit_fitting.timing import Window, profile, scan
 
 _RIVAL_CHI2 = 16.0  # four sigmas
 _RESOLVED_CHI2 = 25.0
+_IMPULSE_SIGMAS = 2.5
 _BOUNDS = (0.005, 0.995)
 
 
@@ -50,6 +51,9 @@ def posterior(solution: Solution, index: int, window: Window) -> Posterior:
     mean = weights @ values
     covariance = (values - mean).T * weights @ (values - mean)
     covariance[:4, :4] += np.tensordot(weights, fine.covariances, 1)
+    if likely[0] == 0:
+        # Real noise has heavier tails than the model, so what is not ruled out must lie within the error bar.
+        covariance[4, 4] = max(covariance[4, 4], ((mean[4] - low) / _IMPULSE_SIGMAS) ** 2)
     bounds = np.interp(_BOUNDS, np.cumsum(weights) - weights / 2, fine.durations)
 
     best = replace(burn, epoch=float(np.clip(burn.epoch + mean[3], *window)), duration=mean[4], dv=mean[:3])

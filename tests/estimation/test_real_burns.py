@@ -1,13 +1,18 @@
 """`estimate` on the real files, with no satellite and no time given."""
 
 import gzip
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import burnfit
+from benchmarks.injection import Injector
 from burnfit.archive import loading
 from burnfit.estimation import periods
+from burnfit.estimation.resolve import resolve
+from burnfit.gpstime import from_datetime
+from burnfit.settings import Settings
 from tests.helpers import expected, expected_dv, seconds_between
 
 
@@ -115,3 +120,15 @@ def test_without_metadata_a_prn_that_changes_spacecraft_is_unresolved_not_a_burn
 def test_steps_in_geosynchronous_broadcast_elements_and_eccentric_galileo_are_no_burn(data):
     result = burnfit.estimate(list((data / "quiet-station-2020").glob("*MN*")))
     assert not result.maneuvers and not result.unresolved
+
+
+@pytest.mark.parametrize(
+    ("prn", "number"),
+    [(24, 2), (20, 4)],
+    ids=["multipath at one of two stations", "a long burn first seen in part"],
+)
+def test_hard_added_burns_are_found_once_with_honest_times(data, prn, number):
+    trial = Injector(f"G{prn}").random_trial(np.random.default_rng([prn, number]))
+    (m,) = resolve(replace(trial.candidate, after=None), trial.tracks, Settings()).maneuvers
+    assert abs(from_datetime(m.epoch) - trial.burn.epoch) < 3 * m.epoch_sigma_s
+    assert m.start is None or abs(from_datetime(m.start) - trial.burn.start) < 3 * m.start_sigma_s

@@ -82,6 +82,9 @@ def describe_equivalent(case: Case, meetings: list[Meeting]) -> Maneuver:
     covariance = np.diag(
         [*(sigma**2 + (burn.dv * (case.mean_motion * tau) ** 2 / 6) ** 2), (tau / 2) ** 2, tau**2]
     )
+    # An error in the epoch turns the orbital frame, and trades radial against along-track.
+    turn = np.array([burn.dv[1], -burn.dv[0], 0, 0, 0]) * case.mean_motion * tau / 2
+    covariance += np.outer(turn, turn)
     rivals = tuple(other.burn for other in meetings[1:] if other.is_near(case))
     estimate = Posterior(burn, covariance, (0.0, 0.0), False, rivals)
     warning = (

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from burnfit.estimation.product_rows import mean_motion
-from burnfit.estimation.views import View, clock_jumps, clock_walk, views
+from burnfit.estimation.views import View, clock_jumps, clock_walk, noisiness, views
 from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.calibration import low_elevation
 from burnfit.gnss.constants import LIGHT_M_S, SAMPLING_S
@@ -32,6 +32,7 @@ class _Sample:
     rows: np.ndarray
     phase: np.ndarray
     code: np.ndarray
+    noisiness: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,12 @@ def range_rows(
     """
     seen = views(tracks, orbit, pattern, settings.observations.elevation_mask_deg)
     samples = _within_budget(
-        [_sample(view, burns, with_phase) for view in seen], burns, settings.search.most_rows
+        [
+            _sample(*pair, burns, with_phase)
+            for pair in zip(seen, noisiness(seen, settings.ranges), strict=True)
+        ],
+        burns,
+        settings.search.most_rows,
     )
     if not samples:
         return None
@@ -102,7 +108,7 @@ def witnesses(tracks: Sequence[Track], burn: Burn) -> list[str]:
     return sorted({t.site.name for t in near if np.diff(t.times)[np.diff(t.arc) == 0].sum() >= needed})
 
 
-def _sample(view: View, burns: Sequence[Burn], with_phase: bool) -> _Sample:
+def _sample(view: View, factors: np.ndarray, burns: Sequence[Burn], with_phase: bool) -> _Sample:
     track = view.track
     slots = np.floor(track.times / SAMPLING_S + 0.5) * SAMPLING_S
     chosen = slots % _FAR_S == 0
@@ -117,7 +123,7 @@ def _sample(view: View, burns: Sequence[Burn], with_phase: bool) -> _Sample:
     phase = (counts[arc] > 1) & np.isfinite(track.phase[rows]) & with_phase
     code = slots[rows] % np.where(phase, 2 * _FAR_S, _FAR_S) == 0
     used = phase | code
-    return _Sample(view, rows[used], phase[used], code[used])
+    return _Sample(view, rows[used], phase[used], code[used], factors[rows[used]])
 
 
 def _within_budget(samples: list[_Sample], burns: Sequence[Burn], most_rows: int) -> list[_Sample]:
@@ -144,12 +150,12 @@ def _add_station_noise(covariance: np.ndarray, samples: Sequence[_Sample], setti
     begin = 0
     for sample in samples:
         track = sample.view.track[sample.rows]
-        noisiness = low_elevation(sample.view.residuals.sin_elevation[sample.rows])
-        phase = track.times[sample.phase], noisiness[sample.phase], track.white_sigma, track.slow_sigma
+        by_elevation = low_elevation(sample.view.residuals.sin_elevation[sample.rows])
+        phase = track.times[sample.phase], sample.noisiness[sample.phase], track.white_sigma, track.slow_sigma
         for block in (
             noise.phase_covariance(*phase, settings.ranges),
             noise.code_covariance(
-                track.times[sample.code], noisiness[sample.code], track.code_bias_sigma, settings.ranges
+                track.times[sample.code], by_elevation[sample.code], track.code_bias_sigma, settings.ranges
             ),
         ):
             covariance[begin : begin + len(block), begin : begin + len(block)] += block

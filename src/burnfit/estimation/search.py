@@ -1,7 +1,9 @@
 """The search with observations: refine a burn that the arcs gave, or march through the data to find burns."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from burnfit_fitting.model import Burn, FitError, Rows
 from burnfit_fitting.timing import Window, scan
 
 _RESAMPLE_S = 150.0  # a start or an end that moves further leaves the densely sampled epochs
+_REWEIGH_S = 10.0  # the noise is judged against the starting burn, so that must not be far off
 _DEPARTURE_M = 500.0  # the march stops soon after the ranges leave the orbit by this much
 _SETTLING_S = 1800.0  # of data after a burn that the march waits for, while there is more
 
@@ -51,7 +54,7 @@ def march(case: Case) -> Found:
             found = _step(case, found, span, window, horizon if horizon != end else np.inf, with_far=False)
     if case.far is not None:
         found = _step(case, found, (-np.inf, np.inf), case.window, np.inf, with_far=True)
-    return found
+    return _simplified(case, found)
 
 
 def finished(case: Case, found: Found) -> Found:
@@ -63,10 +66,8 @@ def is_explained(case: Case, found: Found) -> bool:
     """Whether the fit converged, its residuals are noise, and no further burn is called for."""
     solution = found.solution
     worst = case.settings.search.worst_scale
-    noisy = any(
-        scale > worst * case.coast.scales.get(name, 1.0)
-        for name, scale in zip(_names(solution), solution.system.scales, strict=True)
-    )
+    blocks = zip(solution.system.blocks, solution.system.scales, strict=True)
+    noisy = any(scale > worst * case.coast.scales.get(rows.name, 1.0) for rows, scale in blocks)
     return (
         solution.converged
         and not noisy
@@ -74,8 +75,25 @@ def is_explained(case: Case, found: Found) -> bool:
     )
 
 
-def _names(solution: Solution) -> list[str]:
-    return [block.name for block in solution.system.blocks]
+def _simplified(case: Case, found: Found) -> Found:
+    """Neighbouring burns joined where one does as well: a long burn is first seen in part."""
+    solution, window = found.solution, found.window or case.window
+    for index, (early, late) in enumerate(pairwise(solution.burns)):
+        if late.start - early.end < case.settings.search.march_step_s:
+            joined = Burn(
+                (early.start + late.end) / 2,
+                min(late.end - early.start, case.settings.fit.longest_burn_s),
+                early.dv + late.dv,
+            )
+            burns = [*solution.burns[:index], joined, *solution.burns[index + 2 :]]
+            with suppress(FitError):
+                trial = case.fit(solution, solution.system.blocks, burns, window, iterations=5)
+                if trial.converged and trial.cost - solution.cost < case.settings.search.confirm_chi2:
+                    everything, with_far = (-np.inf, np.inf), case.far is not None
+                    return _simplified(
+                        case, _settled(case, trial, trial.burns, everything, window, with_far=with_far)
+                    )
+    return found
 
 
 def _step(case: Case, found: Found, span: Window, window: Window, horizon: float, *, with_far: bool) -> Found:
@@ -112,7 +130,7 @@ def _settled(
     case: Case, near: Solution, burns: Sequence[Burn], span: Window, window: Window, *, with_far: bool
 ) -> Found:
     """Fit, move each burn to the best place in the window, and sample the data afresh until all stay put."""
-    for _ in range(4):
+    for attempt in range(4):
         ranges = case.ranges(near, burns, span)
         blocks: list[Rows] = case.products(burns, with_far=with_far) + ([ranges.rows] if ranges else [])
         # With no burn in the model the data may be far from any orbit, and iterating would only chase them.
@@ -127,7 +145,7 @@ def _settled(
         shift = max(
             max(abs(a.start - b.start), abs(a.end - b.end)) for a, b in zip(burns, moved, strict=True)
         )
-        if moved is solution.burns and (shift < _RESAMPLE_S or ranges is None):
+        if moved is solution.burns and (shift < (_RESAMPLE_S if attempt else _REWEIGH_S) or ranges is None):
             break
         near, burns = solution, moved
     return Found(solution, ranges, window)

@@ -7,11 +7,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from burnfit.gnss.antennas import Pattern
+from burnfit.gnss.calibration import low_elevation
+from burnfit.gnss.constants import SAMPLING_S
 from burnfit.gnss.statistics import median, runs, spread
 from burnfit.gnss.tracking import Comparison, Track, compare
 from burnfit_fitting.model import Orbit
+from burnfit_fitting.noise import RangeNoise
 
 _SMOOTHING_EPOCHS = 15  # either side
+_LOCAL_EPOCHS, _SPIKE_SIGMAS, _CHANCE_EXCESS = 15, 6.0, 0.5
 _CLOCK_JUMP_M = 0.5
 _WALK_LAG = 4
 _WALK_LIMITS_M2_S = (0.002**2 / 30, 0.1**2 / 30)  # a maser's, and several times the worst caesium's
@@ -102,6 +106,36 @@ def clock_walk(seen: Sequence[View]) -> float:
         return _WALK_LIMITS_M2_S[1] / 10
     counts, walks = np.array(estimates).T
     return float(np.clip(np.average(walks, weights=counts), *_WALK_LIMITS_M2_S))
+
+
+def noisiness(seen: Sequence[View], noise: RangeNoise) -> list[np.ndarray]:
+    """For each view, how many times its station's zenith noise each epoch has.
+
+    That follows from the elevation, unless the phase disagrees more with the other stations' around that
+    time, as where multipath comes from one direction.
+    """
+    factors = [low_elevation(view.residuals.sin_elevation) for view in seen]
+    slots = [np.round(view.track.times / SAMPLING_S).astype(int) for view in seen]
+    first = min((own[0] for own in slots), default=0)
+    steps = np.full((len(seen), max((own[-1] for own in slots), default=0) - first + 1), np.nan)
+    variances = np.ones_like(steps)
+    for row, (view, factor, own) in enumerate(zip(seen, factors, slots, strict=True)):
+        fast = (noise.fast_share * view.track.slow_sigma) ** 2 * SAMPLING_S / noise.fast_s
+        steps[row, own - first] = view.steps()
+        variances[row, own - first] = 2 * (view.track.white_sigma**2 + fast) * factor**2
+    weights = np.isfinite(steps) / variances
+    others = weights.sum(axis=0) - weights
+    others[others < 1e-6] = np.nan
+    weighted = np.nan_to_num(steps) * weights
+    squares = (steps - (weighted.sum(axis=0) - weighted) / others) ** 2 / (variances + 1 / others)
+    for factor, own, row_squares in zip(factors, slots, np.minimum(squares, _SPIKE_SIGMAS**2), strict=True):
+        total, count = (
+            np.convolve(v, np.ones(2 * _LOCAL_EPOCHS + 1))
+            for v in (np.nan_to_num(row_squares), np.isfinite(row_squares))
+        )
+        ratio = (total / np.maximum(count, _LOCAL_EPOCHS))[own - first + _LOCAL_EPOCHS]
+        factor *= np.sqrt(np.maximum(1, ratio - _CHANCE_EXCESS))
+    return factors
 
 
 def clock_jumps(seen: Sequence[View]) -> np.ndarray:
