@@ -17,7 +17,7 @@ from burnfit.errors import BurnfitError, UsageError, missing_extra
 from burnfit.progress import Progress
 
 _T = TypeVar("_T")
-_READING_THREADS = 2  # one waits for crx2rnx while the other computes
+_THREADS = 2  # in one process: while one waits for crx2rnx, Orekit or BLAS, the other runs Python
 _CONNECT_TIMEOUT_S = 15
 
 
@@ -34,14 +34,12 @@ class Workers:
         stage: str,
         function: Callable[..., _T],
         tasks: Sequence[tuple[Any, ...]],
-        *,
-        reads: bool = False,
     ) -> Iterator[_T]:
-        """The results in the order of the tasks. Tasks that read files overlap even in one process."""
+        """The results in the order of the tasks."""
         with ExitStack() as stack:
             executor = self.executor
-            if executor is None and reads:
-                executor = ThreadPoolExecutor(_READING_THREADS)
+            if executor is None and len(tasks) > 1:
+                executor = ThreadPoolExecutor(_THREADS)
                 stack.callback(executor.shutdown, cancel_futures=True)
             call = partial(_in_worker, function) if self.executor else function
             # Each future is dropped once it is read, so that results do not pile up.

@@ -136,7 +136,7 @@ def _tracks(
         (files, periods.references(entries, day), [candidate.satellite], suspects, settings)
         for (day, _), files in stations.items()
     ]
-    results = list(pool.map("Reading observations", tasks.station_tracks, calls, reads=True))
+    results = list(pool.map("Reading observations", tasks.station_tracks, calls))
     return [track for found, _ in results for track in found.values()], [
         note for _, notes in results for note in notes
     ]

@@ -223,7 +223,7 @@ def _gather_tracks(jobs: Sequence[_Job], settings: Settings, workers: Workers) -
                 settings,
             )
         )
-    results = workers.map("Reading observations", tasks.station_tracks, calls, reads=True)
+    results = workers.map("Reading observations", tasks.station_tracks, calls)
     for key, (tracks, skipped) in zip(sorted(users), results, strict=True):
         for job in users[key]:
             job.tracks += [tracks[job.candidate.satellite]] if job.candidate.satellite in tracks else []

@@ -30,7 +30,11 @@ class Found:
 
 
 def with_ranges(case: Case, solution: Solution) -> Found:
-    """Add the observations to a fit between two arcs."""
+    """Add the observations to a fit between two arcs, or without any, move its burn if a rival is better."""
+    if not case.tracks and not (
+        solution.converged and _relocated(solution, case.window) is not solution.burns
+    ):
+        return Found(solution)
     reach = case.settings.search.range_span_s
     span = solution.burns[0].start - reach, solution.burns[-1].end + reach
     return _settled(case, solution, solution.burns, span, case.window, with_far=True)
