@@ -68,12 +68,12 @@ def main() -> None:
     for kind in CLASSES:
         rows = np.array([row for name, row in results if name == kind])
         found = rows[np.isfinite(rows[:, 0])]
+        errors, ratios = np.abs(found[:, :4]), np.abs(found[:, 4:])
         print(
-            f"{kind}: {len(found)} of {len(rows)} found; median |error| {np.median(np.abs(found[:, :4]), axis=0).round(3)}"
+            f"{kind}: {len(found)} of {len(rows)} found; median |error| {np.median(errors, axis=0).round(3)}"
         )
-        print(
-            f"  RMS error/sigma {np.sqrt(np.mean(found[:, 4:] ** 2, axis=0)).round(2)}; {np.mean(np.abs(found[:, 4:]) <= 3):.1%} within 3 sigma"
-        )
+        rms = np.sqrt(np.mean(ratios**2, axis=0)).round(2)
+        print(f"  RMS error/sigma {rms}; {np.mean(ratios <= 3):.1%} within 3 sigma")
 
 
 if __name__ == "__main__":

@@ -15,14 +15,12 @@ import astropy_iers_data
 import numpy as np
 import platformdirs
 
+from burnfit_orbit.errors import OrbitDataError
+
 GPS_EPOCH_MJD = 44244
 _FIRST_MJD = 48257  # 1991-01-01: older than any GNSS orbit product
 _LAST_JD = 2469807.5  # 2050-01-01
 _LAYOUT = b"1"  # raise when the folder's content changes
-
-
-class OrbitDataError(Exception):
-    """The Earth orientation table cannot be used."""
 
 
 @cache

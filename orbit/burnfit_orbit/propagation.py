@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
+from burnfit_orbit.errors import PropagationError
 from burnfit_orbit.frames import gcrf, itrf
 from burnfit_orbit.jvm import date, java, orekit, vector
 
@@ -18,10 +19,6 @@ _CACHE_STEP_S = 3600.0
 _SPLINE_DEGREE = 9
 _TOLERANCE_M = 1e-3
 _MAX_STEP_S = 3000.0
-
-
-class PropagationError(Exception):
-    """A state that is no orbit, or a date that the data files do not reach."""
 
 
 class Thrust(Protocol):

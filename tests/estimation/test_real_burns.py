@@ -45,6 +45,7 @@ def test_ten_days_hold_four_burns_and_a_repeat_run_reads_and_fits_nothing(data, 
     result = burnfit.estimate(data / "ten-days-2019", out=tmp_path)
     check(result, "ten-days-2019")
     assert "No single burn joins" in result.maneuvers[-1].warnings[0]
+    assert "A burn at 2019-04-15T17" in result.maneuvers[-1].warnings[1]  # the other node
     assert all("no orbit after" in item.reason for item in result.unresolved)
     monkeypatch.setattr(periods, "run", None)
     monkeypatch.setattr(loading, "read_text", None)

@@ -4,6 +4,7 @@ import os
 import sys
 
 from burnfit.errors import BurnfitError, UsageError
+from burnfit_orbit.errors import OrbitDataError
 
 
 def main() -> None:
@@ -19,6 +20,6 @@ def main() -> None:
 
     try:
         app(prog_name="burnfit")
-    except BurnfitError as error:
+    except (BurnfitError, OrbitDataError) as error:
         say(f"error: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)

@@ -23,6 +23,7 @@ from burnfit_fitting.uncertainty import Posterior, posterior
 from burnfit_orbit.dynamics import Orbit, earth_orientation_status
 
 _USEFUL_BOUND_S = 600.0  # a start and an end are given if the burn is surely shorter than this
+_RIVAL_MISS_RATIO = 10  # once one burn does not fit, the size of the miss decides little
 _NOISY_SCALE = 1.5
 _RUNNING_S = 120.0
 
@@ -85,7 +86,7 @@ def describe_equivalent(case: Case, meetings: list[Meeting]) -> Maneuver:
     # An error in the epoch turns the orbital frame, and trades radial against along-track.
     turn = np.array([burn.dv[1], -burn.dv[0], 0, 0, 0]) * case.mean_motion * tau / 2
     covariance += np.outer(turn, turn)
-    rivals = tuple(other.burn for other in meetings[1:] if other.is_near(case))
+    rivals = tuple(other.burn for other in meetings[1:] if other.miss_m < _RIVAL_MISS_RATIO * best.miss_m)
     estimate = Posterior(burn, covariance, (0.0, 0.0), False, rivals)
     warning = (
         f"No single burn joins the orbits, which pass {best.miss_m:.0f} m apart: the burn was long "

@@ -16,7 +16,7 @@ from burnfit.screening.candidates import ALARM, Candidate
 from burnfit.screening.precise import GAP
 from burnfit.settings import Settings
 from burnfit_fitting.model import FitError
-from burnfit_orbit.propagation import PropagationError
+from burnfit_orbit.errors import PropagationError
 
 FAILURES = (FitError, PropagationError, np.linalg.LinAlgError)
 _ANOTHER_SPACECRAFT_M_S = 50.0

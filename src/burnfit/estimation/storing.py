@@ -1,0 +1,60 @@
+"""A run merged into the `--out` folder."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from burnfit import atomic
+from burnfit.archive import catalogue
+from burnfit.archive.catalogue import Catalogue
+from burnfit.archive.index import Entry
+from burnfit.archive.records import Ledger, carried_over, distinct
+from burnfit.coverage import clipped, joined
+from burnfit.estimation.periods import PERIOD_S, Request
+from burnfit.gpstime import stamp
+from burnfit.result import Result, Span
+
+
+def store(
+    stored: Catalogue, done: Ledger, result: Result, entries: Sequence[Entry], request: Request
+) -> Result:
+    """Merge this run into the catalogue, and bring the folder's JSON and report up to date."""
+    from burnfit.reporting.page import render  # Matplotlib is slow to load
+
+    edges = [
+        np.clip([p.number * PERIOD_S, (p.number + 1) * PERIOD_S], request.first, request.last)
+        for p in done.periods.values()
+    ]
+    searched = [Span(stamp(first), stamp(last), request.satellites) for first, last in edges]
+    kept = Ledger(carried_over(stored.committed, done.outcomes, {entry.path for entry in entries}, searched))
+    kept.periods = {
+        key: period for key, period in done.periods.items() if set(period.outcomes) <= kept.outcomes.keys()
+    }
+    old = stored.result or Result()
+    maneuvers, unresolved = distinct(kept.outcomes.values())
+    result = replace(
+        result,
+        maneuvers=tuple(maneuvers),
+        unresolved=tuple(unresolved),
+        coverage=joined([*old.coverage, *clipped(result.coverage, request.satellites, -np.inf, np.inf)]),
+        simulated=result.simulated or old.simulated,
+        inputs=tuple(
+            sorted({*result.inputs, *(path for outcome in kept.outcomes.values() for path in outcome.inputs)})
+        ),
+    )
+    text = json.dumps(result.to_dict(), indent=2) + "\n"
+    json_path, page = stored.folder / catalogue.JSON_NAME, stored.folder / catalogue.REPORT_NAME
+    # The JSON is written last, so it shows whether the run before got to its end.
+    if not (
+        page.exists()
+        and json_path.exists()
+        and json_path.read_text() == text
+        and result == old
+        and stored.entries == {e.path: e for e in entries}
+    ):
+        stored.commit(kept, entries, result)
+        atomic.write(page, render(result))
+        atomic.write(json_path, text)
+    return result

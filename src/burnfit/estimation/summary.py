@@ -1,0 +1,82 @@
+"""A run's finished work gathered into a result."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from burnfit.archive.index import ORBITS, Entry
+from burnfit.archive.loading import READERS
+from burnfit.archive.records import Ledger, distinct
+from burnfit.coverage import clipped, joined
+from burnfit.errors import BurnfitError, Skipped
+from burnfit.estimation.periods import Request
+from burnfit.gpstime import DAY, from_datetime, iso
+from burnfit.plain import to_plain
+from burnfit.result import Result, Span
+from burnfit.selection import check_known
+from burnfit_orbit.dynamics import earth_orientation_status
+
+
+def assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped], request: Request) -> Result:
+    """The burns, what was skipped, and what was searched."""
+    maneuvers, unresolved = distinct(done.outcomes.values())
+    used = [entry for entry in entries if entry.kind in READERS or entry.kind == "observation"]
+    unused = [
+        Skipped(e.path, f"estimate does not use files of the kind '{e.kind}'")
+        for e in set(entries) - set(used)
+    ]
+    noted = [note for period in done.periods.values() for note in period.skipped]
+    noted += [note for outcome in done.outcomes.values() for note in outcome.skipped]
+    spans = [span for period in done.periods.values() for span in period.coverage]
+    spans += [outcome.window for outcome in done.outcomes.values() if outcome.searched]
+    coverage = joined(clipped(spans, (), request.first, request.last))
+    beyond = [span for span in coverage if earth_orientation_status(*_seconds(span)) == "missing"]
+    return Result(
+        maneuvers=tuple(maneuvers),
+        unresolved=tuple(unresolved),
+        skipped=tuple(sorted({*skipped, *unused, *noted, *_uncovered(entries)})),
+        warnings=tuple(
+            f"{iso(span.start, 0)[:10]} lies outside the Earth orientation table; "
+            "upgrade astropy-iers-data or set BURNFIT_EOP."
+            for span in beyond[:1]
+        ),
+        coverage=coverage,
+        simulated=any(entry.simulated for entry in used),
+        inputs=tuple(entry.path for entry in used),
+        settings=to_plain(request.settings),
+    )
+
+
+def _uncovered(entries: Sequence[Entry]) -> list[Skipped]:
+    """Observation files that no orbit file comes near."""
+    spans = np.array([(e.first - 2 * DAY, e.last + 2 * DAY) for e in entries if e.kind in ORBITS]).reshape(
+        -1, 2
+    )
+    lonely = (
+        e
+        for e in entries
+        if e.kind == "observation" and not ((spans[:, 0] <= e.last) & (spans[:, 1] >= e.first)).any()
+    )
+    return [
+        Skipped(e.path, f"no orbit covers {iso(e.first, 0)[:10]}; add SP3 or broadcast files for that day")
+        for e in lonely
+    ]
+
+
+def _seconds(span: Span) -> tuple[float, float]:
+    return from_datetime(span.start), from_datetime(span.end)
+
+
+def check_answered(result: Result, request: Request) -> None:
+    """Refuse a run that looked at nothing: its "no burn" would be a wrong answer."""
+    if result.coverage or result.unresolved:
+        check_known(
+            request.satellites,
+            {name for item in result.coverage for name in item.satellites}
+            | {u.satellite for u in result.unresolved},
+        )
+    else:
+        within = " within the span asked for" if np.isfinite([request.first, request.last]).any() else ""
+        raise BurnfitError(
+            "\n".join([f"the files hold no usable orbit{within}", *map(str, result.skipped[:10])])
+        )
