@@ -7,7 +7,11 @@ import burnfit
 from burnfit.formats.sp3 import read_sp3
 from burnfit.formats.wrappers import read_text
 from burnfit.gnss.constants import LIGHT_M_S
-from burnfit.gpstime import iso
+from burnfit.gpstime import DAY, HOUR, from_datetime, iso, parse
+from burnfit.simulation.files import write_scenario
+from burnfit.simulation.scenario import Scenario
+from burnfit_fitting.model import Burn
+from tests.helpers import ASIA
 from tests.oracles import rtklib_sp3
 
 
@@ -86,6 +90,18 @@ def test_a_day_taken_out_of_the_product_comes_back_from_the_observations(data, t
     assert result.method == "observations" and not result.maneuvers and result.overlap_before_m < 0.1
     assert all(station.phase_rms_m < 0.05 for station in result.stations)
     assert "Phase RMS" in (tmp_path / "orbit.html").read_text()
+
+
+def test_stations_that_record_at_15_and_45_seconds_keep_their_clock_and_their_alarm(tmp_path):
+    """Simulated. Rounding half to even would put two such epochs into one slot, and none into the next."""
+    day = parse("2016-02-13")
+    burn = Burn(day + 3 * HOUR, 240.0, np.array([0.002, -0.15, 0.004]))
+    observed = day + 2 * HOUR + 15, day + 4 * HOUR
+    write_scenario(Scenario(day - DAY, 3, (("G25", burn),), "G", ASIA, observed, broadcast=False), tmp_path)
+    result = burnfit.orbit(tmp_path, "G25", tmp_path / "orbit.sp3")
+    assert len(result.stations) == 4 and all(station.phase_rms_m < 0.01 for station in result.stations)
+    (alarm,) = result.maneuvers[0].alarms
+    assert 0 < from_datetime(alarm.start) - burn.start < 90
 
 
 def test_a_satellite_with_no_gap_has_nothing_to_give_back(data, tmp_path):

@@ -11,7 +11,7 @@ from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.constants import SAMPLING_S
 from burnfit.gnss.ranging import model_ranges, transmitters
 from burnfit.gnss.residuals import Residuals, code_position, position_rows, stated_site, station_residuals
-from burnfit.gnss.signals import CODE, Signals, join
+from burnfit.gnss.signals import CODE, Signals, join, slots_of
 from burnfit.gnss.site import Site
 from burnfit.gnss.statistics import median, runs
 from burnfit.gnss.vectors import norm
@@ -39,11 +39,11 @@ class StationStream:
         if self._recent is not None:
             signals = signals[signals.times >= self._recent.times[-1] + SAMPLING_S / 2]
         blocks = []
-        for hour in runs(np.diff(_slots(signals) // HOUR, prepend=np.nan) != 0):
+        for hour in runs(np.diff(_hours(signals), prepend=np.nan) != 0):
             part = signals[hour]
             if self._site is None:
                 part = self._locate(part, prediction)
-            elif self._recent is not None and _slots(self._recent)[-1] // HOUR != _slots(part)[0] // HOUR:
+            elif self._recent is not None and _hours(self._recent)[-1] != _hours(part)[0]:
                 self._relocate(self._site)
             if self._site is not None:
                 blocks.append(self._block(self._site, part, prediction))
@@ -52,7 +52,7 @@ class StationStream:
     def _locate(self, signals: Signals, prediction: Prediction) -> Signals:
         """Check the stated position at the first epoch that gives one, and return the epochs from there."""
         for index in np.flatnonzero(np.isfinite(signals.values[CODE]).sum(axis=1) >= 4):
-            if self._tried and _slots(signals)[index] % _POSITION_STEP_S:
+            if self._tried and slots_of(signals.times)[index] % _POSITION_STEP_S:
                 continue
             site, _ = stated_site(signals.header, prediction.products, signals.times[index])
             if fix := code_position(site, signals[index : index + 1], prediction, self._settings):
@@ -73,7 +73,8 @@ class StationStream:
     def _block(self, site: Site, new: Signals, prediction: Prediction) -> Block:
         signals = new if self._recent is None else join([new, self._recent])
         skip, self._recent = len(signals.times) - len(new.times), signals[np.arange(len(signals.times))[-2:]]
-        residuals, slots = station_residuals(site, signals, prediction, self._settings), _slots(signals)
+        residuals = station_residuals(site, signals, prediction, self._settings)
+        slots = slots_of(signals.times)
         for sample in skip + np.flatnonzero(slots[skip:] % _POSITION_STEP_S == 0):
             # The limit keeps out satellites that have left their orbits, even when several are in view.
             design, code = position_rows(
@@ -102,8 +103,8 @@ class StationStream:
         )
 
 
-def _slots(signals: Signals) -> np.ndarray:
-    return np.floor(signals.times / SAMPLING_S + 0.5) * SAMPLING_S
+def _hours(signals: Signals) -> np.ndarray:
+    return slots_of(signals.times) // HOUR
 
 
 def _add_brackets(

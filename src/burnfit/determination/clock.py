@@ -9,7 +9,8 @@ from scipy.sparse.linalg import spsolve
 
 from burnfit.estimation.views import View
 from burnfit.gnss.calibration import low_elevation
-from burnfit.gnss.constants import LIGHT_M_S, SAMPLING_S
+from burnfit.gnss.constants import LIGHT_M_S
+from burnfit.gnss.signals import slots_of
 
 _CODE_WEIGHT = 1e-6  # the code only ties the ambiguities down
 _SHORTEST_ARC = 10
@@ -27,7 +28,7 @@ class StationFit:
 
 def satellite_clock(seen: Sequence[View]) -> tuple[np.ndarray, np.ndarray, list[StationFit]]:
     """Epochs, the clock at each, s, and the residuals, from a clock an epoch and an ambiguity an arc."""
-    times = np.concatenate([np.round(view.track.times / SAMPLING_S) * SAMPLING_S for view in seen])
+    times = np.concatenate([slots_of(view.track.times) for view in seen])
     phase = np.concatenate([view.levelled_phase() for view in seen])
     code = np.concatenate([view.residuals.code for view in seen])
     names = np.concatenate([[view.track.site.name] * len(view.track) for view in seen])

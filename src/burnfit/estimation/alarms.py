@@ -10,6 +10,7 @@ from burnfit.detectors.settings import MANEUVER, DetectorSettings
 from burnfit.estimation.case import Case
 from burnfit.estimation.views import views
 from burnfit.gnss.constants import SAMPLING_S
+from burnfit.gnss.signals import slots_of
 from burnfit.result import Detection
 from burnfit_fitting.model import Burn, Orbit
 
@@ -29,7 +30,7 @@ def alarms_near(case: Case, burn: Burn, without: Orbit, stations: Sequence[str])
     for view in views(
         tracks if case.forward else [], without, case.candidate.pattern, settings.elevation_mask_deg
     ):
-        times = np.round(view.track.times / SAMPLING_S) * SAMPLING_S
+        times = slots_of(view.track.times)
         values = np.zeros((frames.QUANTITIES, len(times)))
         values[frames.STEP] = view.steps() * SAMPLING_S / np.diff(view.track.times, prepend=np.nan)
         values[frames.SINE], values[frames.SIGMA] = view.residuals.sin_elevation, _PREDICTION_SIGMA_M

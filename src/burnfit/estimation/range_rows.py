@@ -11,6 +11,7 @@ from burnfit.estimation.views import View, clock_jumps, clock_walk, noisiness, v
 from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.calibration import low_elevation
 from burnfit.gnss.constants import LIGHT_M_S, SAMPLING_S
+from burnfit.gnss.signals import slots_of
 from burnfit.gnss.site import spread_out
 from burnfit.gnss.tracking import Track
 from burnfit.gnss.vectors import norm
@@ -110,7 +111,7 @@ def witnesses(tracks: Sequence[Track], burn: Burn) -> list[str]:
 
 def _sample(view: View, factors: np.ndarray, burns: Sequence[Burn], with_phase: bool) -> _Sample:
     track = view.track
-    slots = np.floor(track.times / SAMPLING_S + 0.5) * SAMPLING_S
+    slots = slots_of(track.times)
     chosen = slots % _FAR_S == 0
     for burn in burns:
         edge = np.minimum(np.abs(slots - burn.start), np.abs(slots - burn.end))

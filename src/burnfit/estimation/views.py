@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.calibration import low_elevation
 from burnfit.gnss.constants import SAMPLING_S
+from burnfit.gnss.signals import slots_of
 from burnfit.gnss.statistics import median, runs, spread
 from burnfit.gnss.tracking import Comparison, Track, compare
 from burnfit_fitting.model import Orbit
@@ -115,7 +116,7 @@ def noisiness(seen: Sequence[View], noise: RangeNoise) -> list[np.ndarray]:
     time, as where multipath comes from one direction.
     """
     factors = [low_elevation(view.residuals.sin_elevation) for view in seen]
-    slots = [np.round(view.track.times / SAMPLING_S).astype(int) for view in seen]
+    slots = [(slots_of(view.track.times) // SAMPLING_S).astype(int) for view in seen]
     first = min((own[0] for own in slots), default=0)
     steps = np.full((len(seen), max((own[-1] for own in slots), default=0) - first + 1), np.nan)
     variances = np.ones_like(steps)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burnfit.gnss.constants import SAMPLING_S
 from burnfit.gnss.residuals import Residuals
+from burnfit.gnss.signals import slots_of
 from burnfit.gnss.statistics import median, runs, spread, weighted_mean
 from burnfit.gpstime import HOUR
 from burnfit.settings import ObservationSettings
@@ -48,8 +48,8 @@ def calibrate(
     departures = steps - median(steps)[:, None]
     linked = np.abs(departures) < _MISSED_SLIP_M
 
-    every = 30 if times[-1] - times[0] > 6 * HOUR else 10
-    nodes = np.flatnonzero(np.round(times / SAMPLING_S) % every == 0)
+    node_step_s = 900 if times[-1] - times[0] > 6 * HOUR else 300
+    nodes = np.flatnonzero(slots_of(times) % node_step_s == 0)
     arcs = np.cumsum(~linked, axis=0)[nodes] * phase.shape[1] + np.arange(phase.shape[1])
     sigma = np.hypot(
         _PHASE_SIGMA_M * low_elevation(sine[nodes]), _ORBIT_SHARE * residuals.sigma[nodes][:, reference]

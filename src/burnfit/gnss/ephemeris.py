@@ -13,7 +13,7 @@ from burnfit.gnss.antennas import Pattern, satellite_pattern
 from burnfit.gnss.constants import EARTH_SPIN, SAMPLING_S
 from burnfit.gnss.products import Products
 from burnfit.gnss.ranging import Transmitters, transmitters
-from burnfit.gnss.signals import Signals
+from burnfit.gnss.signals import Signals, slots_of
 from burnfit.gnss.statistics import runs
 from burnfit.gpstime import DAY
 
@@ -91,7 +91,7 @@ class Ephemeris:
     def table(self, signals: Signals) -> tuple[Table, np.ndarray]:
         """A table that serves a station's epochs, and the row for each."""
         times = signals.times
-        slots = np.round(times / SAMPLING_S) * SAMPLING_S
+        slots = slots_of(times)
         with self._building:
             if np.abs(times - slots).max() > _ON_GRID_S:
                 return self._table(times), np.arange(len(times))

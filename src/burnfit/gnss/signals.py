@@ -87,14 +87,19 @@ def join(parts: Sequence[Signals]) -> Signals:
     return thinned(Signals(parts[0].header, times, tuple(satellites), values, lost_lock))
 
 
+def slots_of(times: np.ndarray) -> np.ndarray:
+    """The nearest multiples of 30 s. A tie goes up, so that epochs at :15 and :45 each have their own."""
+    return np.floor(times / SAMPLING_S + 0.5) * SAMPLING_S
+
+
 def thinned(signals: Signals) -> Signals:
     """In time order, with the epoch nearest to each multiple of 30 s."""
-    slots = np.floor(signals.times / SAMPLING_S + 0.5)
+    slots = slots_of(signals.times)
     if (np.diff(slots) > 0).all():
         return signals
     times, firsts = np.unique(signals.times, return_index=True)
     slots = slots[firsts]
-    order = np.lexsort([np.abs(times - slots * SAMPLING_S), slots])
+    order = np.lexsort([np.abs(times - slots), slots])
     kept = order[np.unique(slots[order], return_index=True)[1]]
     losses = np.cumsum(signals.lost_lock[firsts], axis=0)[kept]
     return replace(signals[firsts[kept]], lost_lock=np.diff(losses, axis=0, prepend=0) > 0)
