@@ -9,9 +9,9 @@ from burnfit.errors import UsageError
 
 
 @given(st.datetimes(datetime(1981, 1, 1), datetime(2060, 1, 1)))
-def test_utc_and_gps_time_are_inverses(moment):
-    time = round(gpstime.from_datetime(moment))
-    assert gpstime.to_utc(gpstime.from_utc(time)) == time
+def test_a_time_that_is_written_reads_back(moment):
+    time = gpstime.from_datetime(moment)
+    assert gpstime.parse(gpstime.iso(time)) == pytest.approx(time, abs=0.0501)
 
 
 def test_the_leap_second_of_2016_moves_the_offset_from_17_to_18():

@@ -11,6 +11,7 @@ HOUR = 3600.0
 DAY = 86400.0
 WEEK = 604800.0
 BEIDOU_BEHIND_S = 14.0
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _EPOCH = datetime(1980, 1, 6)
 _TAI_AHEAD_S = 19.0
 
@@ -88,12 +89,6 @@ def from_utc(time: float) -> float:
     """GPS seconds of a UTC date that was counted as if it were GPS time."""
     starts, offsets = _leap_seconds()
     return time + offsets[max(bisect_right(starts, time) - 1, 0)]
-
-
-def to_utc(time: float) -> float:
-    """The inverse of `from_utc`."""
-    guess = time - (from_utc(time) - time)
-    return time - (from_utc(guess) - guess)
 
 
 def from_system(time: float, system: str) -> float:

@@ -65,12 +65,10 @@ def _notice(block: str) -> Notice | None:
 
     kind = field("NANU TYPE", r"\w+")
     issued = re.fullmatch(r"(\d\d)\d{4}Z\s+(\w{3})\s+(\d{4})", field("NANU DTG", r"\d{6}Z\s+\w{3}\s+\d{4}"))
-    months = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
     start = None
-    if issued and issued[2] in months and field("PRN"):
-        start = time(
-            "START", gpstime.from_calendar(int(issued[3]), months.index(issued[2]) + 1, int(issued[1]))
-        )
+    if issued and issued[2] in gpstime.MONTHS and field("PRN"):
+        month = gpstime.MONTHS.index(issued[2]) + 1
+        start = time("START", gpstime.from_calendar(int(issued[3]), month, int(issued[1])))
     if start is None:
         if kind == "FCSTDV":
             raise ValueError("truncated or damaged: a delta-V notice needs NANU DTG, PRN and a start")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from burnfit import gpstime
+from burnfit.gpstime import MONTHS
 
-_MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 _CLOCK = re.compile(
     r"(?:T|\b)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AP]M)?\s*(Z|UTC|GPST?|[-+]\d\d:?\d\d)?$"
 )
@@ -92,7 +92,7 @@ def _date(text: str, order: bool | None) -> datetime:
             raise ValueError("the date is ambiguous: day or month could come first")
         day, month = (first, second) if order else (second, first)
         return datetime(gpstime.full_year(int(match[4])), month, day)
-    months = [_MONTHS.index(word[:3]) + 1 for word in re.findall(r"[A-Z]+", text) if word[:3] in _MONTHS]
+    months = [MONTHS.index(word[:3]) + 1 for word in re.findall(r"[A-Z]+", text) if word[:3] in MONTHS]
     numbers = re.findall(r"\d+", text)
     if len(months) != 1 or len(numbers) != 2:
         raise ValueError("not a date")
