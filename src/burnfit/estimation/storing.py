@@ -21,8 +21,6 @@ def store(
     stored: Catalogue, done: Ledger, result: Result, entries: Sequence[Entry], request: Request
 ) -> Result:
     """Merge this run into the catalogue, and bring the folder's JSON and report up to date."""
-    from burnfit.reporting.page import render  # Matplotlib is slow to load
-
     edges = [
         np.clip([p.number * PERIOD_S, (p.number + 1) * PERIOD_S], request.first, request.last)
         for p in done.periods.values()
@@ -54,6 +52,8 @@ def store(
         and result == old
         and stored.entries == {e.path: e for e in entries}
     ):
+        from burnfit.reporting.page import render  # Matplotlib is slow to load
+
         stored.commit(kept, entries, result)
         atomic.write(page, render(result))
         atomic.write(json_path, text)
