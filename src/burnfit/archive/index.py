@@ -49,6 +49,10 @@ class Entry:
         return self.first <= last and first <= self.last
 
 
+StationDays = dict[tuple[int, str], list[Entry]]
+"""Observation files by day and station."""
+
+
 def index(
     paths: Paths, known: Mapping[str, Entry] | None = None, progress: Progress = silent, *, check: bool = True
 ) -> tuple[list[Entry], list[Skipped]]:
@@ -117,7 +121,7 @@ def files_under(root: Path) -> Iterator[str]:
         )
 
 
-def station_days(entries: Iterable[Entry]) -> dict[tuple[int, str], list[Entry]]:
+def station_days(entries: Iterable[Entry]) -> StationDays:
     """The observation files by the day on which they begin and by station, in that order."""
     groups = defaultdict(list)
     for entry in entries:

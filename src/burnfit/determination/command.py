@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from burnfit import atomic
-from burnfit.archive.index import SIMULATED, Entry, Paths, index, require_orbits
+from burnfit.archive.index import SIMULATED, Entry, Paths, index, require_orbits, station_days
 from burnfit.archive.loading import load_products, product_entries, read_all
 from burnfit.archive.workers import Workers, workers
 from burnfit.determination.fit import determine
@@ -131,12 +131,14 @@ def _frame(entries: Sequence[Entry], candidate: Candidate) -> str:
 def _tracks(
     candidate: Candidate, suspects: list[str], entries: Sequence[Entry], settings: Settings, pool: Workers
 ) -> tuple[list[Track], list[Skipped]]:
-    stations = periods.observation_days(candidate, entries, settings)
+    stations = periods.observation_days(candidate, station_days(entries), settings)
     calls = [
         (files, periods.references(entries, day), [candidate.satellite], suspects, settings)
         for (day, _), files in stations.items()
     ]
-    results = list(pool.map("Reading observations", tasks.station_tracks, calls))
-    return [track for found, _ in results for track in found.values()], [
-        note for _, notes in results for note in notes
-    ]
+    tracks: list[Track] = []
+    skipped: list[Skipped] = []
+    for found, notes in pool.map("Reading observations", tasks.station_tracks, calls):
+        tracks += found.values()
+        skipped += notes
+    return tracks, skipped

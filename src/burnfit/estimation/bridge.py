@@ -60,20 +60,14 @@ def meetings(case: Case) -> list[Meeting]:
     return sorted(found, key=lambda meeting: meeting.miss_m)
 
 
-def prediction_miss(case: Case) -> float:
-    """How far the anchor's prediction runs from the far arc at most, m."""
-    assert case.far is not None
-    return float(norm(case.coast.orbit.states(case.far.times)[:, :3] - case.far.positions).max())
-
-
 def may_hold_burn(case: Case) -> bool:
     """False if the arcs need no burn."""
-    return prediction_miss(case) > case.settings.search.linear_miss_m or suspected_burn(case) is not None
+    return not case.is_linear or suspected_burn(case) is not None
 
 
 def suspected_burn(case: Case) -> Burn | None:
     """The burn that best joins the arcs, or None if they need none."""
-    if prediction_miss(case) > case.settings.search.linear_miss_m and case.opposite:
+    if not case.is_linear and case.opposite:
         return meetings(case)[0].burn
     system = case.linearised(case.coast, case.products(()))
     quiet = system.solve(()).chi2
@@ -81,7 +75,7 @@ def suspected_burn(case: Case) -> Burn | None:
         return None
     best = scan(system, (), case.window)[0]
     needed = quiet - best.chi2 > case.settings.search.confirm_chi2 and best.burns[0].size > case.smallest_burn
-    return best.burns[0] if needed or prediction_miss(case) > case.settings.search.linear_miss_m else None
+    return best.burns[0] if needed or not case.is_linear else None
 
 
 def bridge(case: Case) -> Solution | None:
@@ -90,7 +84,7 @@ def bridge(case: Case) -> Solution | None:
     if burn is None:
         return None
     solution = case.fit(case.coast, case.products([burn]), [burn], case.window, iterations=_ITERATIONS)
-    if prediction_miss(case) < case.settings.search.linear_miss_m:
+    if case.is_linear:
         # A bad position or a poor product can pass for a small burn until outliers and noise are allowed for.
         quiet = case.fit(case.coast, solution.system.blocks, (), None, iterations=3)
         if (

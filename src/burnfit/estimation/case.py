@@ -87,13 +87,8 @@ class Case:
     @cached_property
     def tracks(self) -> list[Track]:
         """The observations around the window, less the satellite clock's offset and drift."""
-        first, last = self.candidate.span
-        reach = self.settings.search.range_span_s
-        near = [
-            track.between(max(first, self.window[0] - reach), min(last, self.window[1] + reach))
-            for track in self._tracks
-        ]
-        near = [track for track in near if len(track) > 1]
+        span = self.candidate.surroundings(self.settings.search.range_span_s)
+        near = [part for track in self._tracks if len(part := track.between(*span)) > 1]
         return without_clock_line(near, self.coast.orbit, self.candidate.pattern, self.candidate.clock_rate)
 
     @cached_property
@@ -102,6 +97,13 @@ class Case:
         if self.far is None or len(self.far) < POINTS_NEEDED:
             return None
         return fit_arc(self.candidate.satellite, self.far, *self.window, self.settings)[1]
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the anchor's prediction stays near enough to the far arc to search linearly about it."""
+        assert self.far is not None
+        miss = norm(self.coast.orbit.states(self.far.times)[:, :3] - self.far.positions).max()
+        return bool(miss <= self.settings.search.linear_miss_m)
 
     def products(self, burns: Sequence[Burn], *, with_far: bool = True) -> list[Rows]:
         """The arcs' rows, without broadcast positions that describe an orbit which the burns had ended."""

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from burnfit.archive.index import ORBITS, Entry, station_days
+from burnfit.archive.index import ORBITS, Entry, StationDays, station_days
 from burnfit.archive.loading import PRODUCTS, product_entries
 from burnfit.archive.records import Ledger, Outcome, Period, digest
 from burnfit.archive.workers import Workers
@@ -51,6 +52,10 @@ class Work:
     coverage: tuple[Span, ...] = ()
     skipped: list[Skipped] = field(default_factory=list)
 
+    @cached_property
+    def stations(self) -> StationDays:
+        return station_days(self.entries)
+
 
 @dataclass
 class _Job:
@@ -59,7 +64,7 @@ class _Job:
     candidate: Candidate
     work: Work
     key: str
-    stations: dict[tuple[int, str], list[Entry]]
+    stations: StationDays
     inputs: tuple[str, ...]
     tracks: list[Track] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
@@ -111,20 +116,10 @@ def run(works: Sequence[Work], request: Request, ledger: Ledger, workers: Worker
         ledger.add(work.key, Period(work.number, keys, work.coverage, tuple(sorted(set(work.skipped)))))
 
 
-def observation_days(
-    candidate: Candidate, entries: Sequence[Entry], settings: Settings
-) -> dict[tuple[int, str], list[Entry]]:
-    """The stations' files that can enter a candidate's fit."""
-    reach = settings.search.range_span_s
-    first, last = (
-        max(candidate.span[0], candidate.first - reach),
-        min(candidate.span[1], candidate.last + reach),
-    )
-    return {
-        key: files
-        for key, files in station_days(entries).items()
-        if any(f.overlaps(first, last) for f in files)
-    }
+def observation_days(candidate: Candidate, stations: StationDays, settings: Settings) -> StationDays:
+    """Those of the stations' days that can enter a candidate's fit."""
+    span = candidate.surroundings(settings.search.range_span_s)
+    return {key: files for key, files in stations.items() if any(file.overlaps(*span) for file in files)}
 
 
 def references(entries: Sequence[Entry], day: int) -> tuple[Entry, ...]:
@@ -148,12 +143,7 @@ def _screen(works: Sequence[Work], settings: Settings, workers: Workers) -> None
             list(screened.skipped),
         )
         for day, satellites in screened.unwatched:
-            own = [
-                entry
-                for (when, _), files in station_days(work.entries).items()
-                if when == day
-                for entry in files
-            ]
+            own = [entry for (when, _), files in work.stations.items() if when == day for entry in files]
             around = product_entries(work.entries, day * DAY - _BEFORE_S, (day + 1) * DAY + 3 * HOUR)
             watches += [(work, ([*around, *own], satellites, settings))] if own else []
     results = workers.map("Running detectors", tasks.watch_day, [call for _, call in watches])
@@ -168,7 +158,7 @@ def _screen(works: Sequence[Work], settings: Settings, workers: Workers) -> None
 
 
 def _job(work: Work, candidate: Candidate, settings: Settings) -> _Job:
-    stations = observation_days(candidate, work.entries, settings)
+    stations = observation_days(candidate, work.stations, settings)
     days = sorted({day for day, _ in stations})
     used = sorted(
         {e for files in stations.values() for e in files}

@@ -45,6 +45,11 @@ class Candidate:
             max(self.after.last, self.last) if self.after else self.last,
         )
 
+    def surroundings(self, reach_s: float) -> tuple[float, float]:
+        """The window and as much either side of it, within the span."""
+        first, last = self.span
+        return max(first, self.first - reach_s), min(last, self.last + reach_s)
+
     def parts(self) -> list["Candidate"]:
         """One candidate for each interval between the inner arcs."""
         arcs = [self.before, *self.inner, self.after]
