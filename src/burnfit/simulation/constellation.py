@@ -1,7 +1,5 @@
 """The true orbits and clocks of a simulation."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
@@ -10,12 +8,8 @@ from burnfit.gnss.broadcast import is_beidou_geo, rotating_acceleration
 from burnfit.gnss.constants import EARTH_SPIN, GM_EARTH, LIGHT_M_S, SAMPLING_S
 from burnfit.gnss.vectors import cross, rotate_z
 from burnfit.gpstime import HOUR
+from burnfit.simulation.flight import Flight
 from burnfit.simulation.scenario import Scenario
-from burnfit_fitting.model import Burn
-from burnfit_orbit.dynamics import Dynamics, Orbit
-from burnfit_orbit.empirical import ForcePriors
-from burnfit_orbit.frames import Sky
-from burnfit_orbit.propagation import KnownForces
 
 _GEOSYNCHRONOUS_M = 42_164_200.0
 _GEO_LONGITUDES = {
@@ -53,8 +47,6 @@ _MEO_PRNS = {
 }
 _MARGIN_S = 6 * HOUR
 _STEP_S = 150.0
-# Radiation pressure as GPS has it, with a field of lower degree than the fit's, so that the models differ.
-_FORCES, _PRIORS = KnownForces(gravity_degree=8), ForcePriors(1e-7, 1e-9, 2e-10, 0.0, stochastic_step_s=1e7)
 
 
 def satellites(systems: str) -> list[str]:
@@ -72,18 +64,17 @@ class Constellation:
     share one quick integration under J2, the Sun and the Moon."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.satellites, self._scenario = satellites(scenario.systems), scenario
+        self.satellites = satellites(scenario.systems)
         self._first, self._last = scenario.first_day - _MARGIN_S, scenario.end + _MARGIN_S
         initial = np.array([_initial_state(name) for name in self.satellites])
         self._background = _integrate(initial, self._first, self._last)
-        self._orbits: dict[str, list[Orbit]] = {}
         random = np.random.default_rng([scenario.seed, 1])
-        for name in sorted(
-            {name for name, _ in scenario.burns} | {f.satellite for f in scenario.faults if f.satellite}
-        ):
-            self._orbits[name] = self._propagated(
-                initial[self.satellites.index(name)], scenario.burns_of(name), random
-            )
+        eventful = {name for name, _ in scenario.burns} | {fault.satellite for fault in scenario.faults}
+        self._flights = {
+            name: Flight(state, self._first, self._last, scenario.burns_of(name), random)
+            for name, state in zip(self.satellites, initial, strict=True)
+            if name in eventful
+        }
         # Clocks: an offset, a rate and a random walk of 3 to 20 mm in 30 s, tabulated where they
         # are observed.
         count = len(self.satellites)
@@ -95,8 +86,8 @@ class Constellation:
     def states(self, satellite: str, times: np.ndarray, burns_done: int | None = None) -> np.ndarray:
         """Position and inertial velocity along the Earth-fixed axes; with only the first burns if
         so asked."""
-        if satellite in self._orbits:
-            return self._orbits[satellite][-1 if burns_done is None else burns_done].states(times)
+        if satellite in self._flights:
+            return self._flights[satellite].states(times, burns_done)
         position, velocity = np.hsplit(
             self._background[self.satellites.index(satellite)](times - self._first), 2
         )
@@ -111,18 +102,6 @@ class Constellation:
             + rate * (times - self._first)
             + np.interp(times, self._clock_times, self._clock_walks[:, column])
         )
-
-    def _propagated(
-        self, state: np.ndarray, burns: Sequence[Burn], random: np.random.Generator
-    ) -> list[Orbit]:
-        rotation = Sky(self._first, self._first).gcrf_to_itrf(np.array([self._first]))[0]
-        dynamics = Dynamics(
-            self._first, (state.reshape(2, 3) @ rotation).ravel(), self._first, self._last, _PRIORS, _FORCES
-        )
-        parameters = np.zeros(len(dynamics.sigmas))
-        parameters[6:-3] = random.normal(0, dynamics.sigmas[6:-3])
-        parameters[6] = -_PRIORS.direct
-        return [dynamics.orbit(parameters, burns[:count]) for count in range(len(burns) + 1)]
 
 
 def _initial_state(name: str) -> np.ndarray:
