@@ -6,7 +6,8 @@ import pytest
 import sp3
 
 import burnfit
-from burnfit.gpstime import DAY, HOUR, from_datetime, parse
+from burnfit.coverage import covers
+from burnfit.gpstime import DAY, HOUR, from_datetime, parse, stamp
 from burnfit.simulation.files import write_scenario
 from burnfit.simulation.scenario import Fault, Scenario
 from burnfit_fitting.model import Burn
@@ -132,3 +133,32 @@ def test_a_clock_jump_in_a_gap_is_no_burn(tmp_path):
         "broadcast": False,
     }
     assert not estimated(tmp_path, "G25", [(23, 10.0, (0.0, 1e-6, 0.0))], day, 2, **options)[0].maneuvers
+
+
+def test_weeks_of_simulated_orbit_stay_an_orbit(tmp_path):
+    burns = [(24 * 27 + 9, 300.0, (0.0, 0.15, 0.01))]
+    result, burns = estimated(tmp_path, "G07", burns, days=31, broadcast=False)
+    assert_found(result, burns, seconds=10, mm_s=1)
+    assert not result.unresolved and not any("scatter" in text for text in result.maneuvers[0].warnings)
+
+
+def test_an_orbit_too_broken_to_search_is_listed_and_not_claimed_as_quiet(tmp_path):
+    write_scenario(Scenario(DAY_ONE, 14, broadcast=False), tmp_path)
+    random = np.random.default_rng(0)
+    files = sorted(tmp_path.glob("*.SP3"))
+    for file in files[2:12]:
+        lines = file.read_text().splitlines(keepends=True)
+        file.write_text(
+            "".join(
+                f"PG07{float(line[4:18]) + random.normal(0, 0.1):14.6f}{line[18:]}"
+                if line.startswith("PG07")
+                else line
+                for line in lines
+            )
+        )
+    result = burnfit.estimate(files)
+    covered = [covers(result.coverage, "G07", stamp(DAY_ONE + (day + 0.5) * DAY)) for day in range(14)]
+    assert covered == [True] * 4 + [False] * 8 + [True] * 2  # two days of it are listed as unresolved
+    assert covers(result.coverage, "G08", stamp(DAY_ONE + 7 * DAY))
+    assert not result.maneuvers and [u.satellite for u in result.unresolved] == ["G07"]
+    assert result.skipped and all("G07's orbit is too broken" in note.reason for note in result.skipped)

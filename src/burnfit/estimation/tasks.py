@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from burnfit import gpstime
-from burnfit.archive.index import Entry, station_days
+from burnfit.archive.index import ORBITS, Entry, station_days
 from burnfit.archive.loading import load_products, load_signals, read_all
 from burnfit.archive.records import Outcome
 from burnfit.coverage import joined
@@ -24,8 +24,9 @@ from burnfit.gnss.tracking import Track, extract_tracks
 from burnfit.gpstime import DAY, HOUR, iso, stamp
 from burnfit.progress import silent
 from burnfit.result import Span, Unresolved
-from burnfit.screening.candidates import Candidate, from_alarms, screen
-from burnfit.settings import Settings
+from burnfit.screening.candidates import Candidate, from_alarms, interruptions, screen
+from burnfit.screening.cleared import Interval, orbit_days, without
+from burnfit.settings import ScreeningSettings, Settings
 
 _WATCHING_STATIONS = 40  # more would raise the same alarms
 _LOADING = threading.Lock()
@@ -51,23 +52,23 @@ def screen_period(
     """Screen the products around a period, and keep the candidates whose windows begin in it."""
     products, skipped = load_products(entries)
     until = max((end for _, end in observed), default=-np.inf)
-    candidates = tuple(c for c in screen(products, settings.screening, until) if first <= c.first < last)
-    coverage, unwatched = [], []
+    found = screen(products, settings.screening, until)
+    coverage, notes = _coverage(
+        products, entries, {c.satellite for c in found}, (first, last), settings.screening
+    )
+    unwatched = []
     for day in np.arange(first, last, DAY):
         seen = [
             (max(begin, day), min(end, day + DAY))
             for begin, end in observed
             if begin < day + DAY and end > day
         ]
-        coverage += [
-            Span(stamp(begin), stamp(end), (name,))
-            for name, (begin, end) in _orbit_spans(products, day).items()
-        ]
         if seen and (
             names := _without_precise(products, min(begin for begin, _ in seen), max(end for _, end in seen))
         ):
             unwatched.append((int(day // DAY), names))
-    return Screened(candidates, joined(coverage), tuple(unwatched), tuple(skipped))
+    candidates = tuple(c for c in found if first <= c.first < last)
+    return Screened(candidates, coverage, tuple(unwatched), (*skipped, *notes))
 
 
 def watch_day(
@@ -146,22 +147,29 @@ def _ephemeris(entries: tuple[Entry, ...]) -> tuple[Ephemeris, list[Skipped]]:
     return Ephemeris(products), skipped
 
 
-def _orbit_spans(products: Products, day: float) -> dict[str, tuple[float, float]]:
-    """For each satellite, the part of a day from its first to its last measured or broadcast orbit."""
-    spans = {}
-    for satellite in products.satellites:
-        series, records = products.precise.get(satellite), products.broadcast.get(satellite)
-        parts = [
-            series.times[~series.predicted] if series else np.zeros(0),
-            np.zeros(0) if records is None else records["toe"],
-        ]
-        times = np.concatenate(parts)
-        if ((times >= day) & (times < day + DAY)).any():
-            spans[satellite] = (
-                max(times.min(), day),
-                max(min(times.max(), day + DAY), max(times.min(), day) + 1),
-            )
-    return spans
+def _coverage(
+    products: Products,
+    entries: Sequence[Entry],
+    suspects: set[str],
+    period: Interval,
+    settings: ScreeningSettings,
+) -> tuple[tuple[Span, ...], list[Skipped]]:
+    """What the orbits clear, and a note on each orbit that is there but that no candidate bridges."""
+    coverage, notes = [], []
+    for name in products.satellites:
+        days = orbit_days(products, name, *period)
+        holes = interruptions(products, name, settings) if name in suspects else []
+        coverage += [Span(stamp(first), stamp(last), (name,)) for first, last in without(days, holes)]
+        for begin, end in holes:
+            lost = [day for day in days if begin <= day[0] and day[1] <= end]
+            if lost and end - begin > settings.longest_gap_days * DAY:
+                span = f"from {iso(lost[0][0], 0)[:10]} to {iso(lost[-1][0], 0)[:10]}"
+                files = (e for e in entries if e.kind in ORBITS and e.overlaps(*lost[0]))
+                notes += [
+                    Skipped(file.path, f"{name}'s orbit is too broken {span} to be searched for burns")
+                    for file in sorted(files, key=lambda e: abs(e.first - lost[0][0]))[:1]
+                ]
+    return joined(coverage), notes
 
 
 def _without_precise(products: Products, first: float, last: float) -> frozenset[str]:

@@ -96,10 +96,17 @@ def from_alarms(
     return [candidate for candidate in found.values() if candidate]
 
 
+def interruptions(
+    products: Products, satellite: str, settings: ScreeningSettings
+) -> list[tuple[float, float]]:
+    """The spans between a satellite's sound stretches. Only a candidate's verdict can speak for them."""
+    history = stretches(products, satellite, settings)
+    return [(history[early].arc.last, history[late].arc.first) for early, late in pairwise(_sound(history))]
+
+
 def _between(satellite: str, history: Sequence[Stretch], settings: ScreeningSettings) -> list[Candidate]:
-    solid = [index for index in range(len(history)) if not _doubtful(history, index)]
     found = []
-    for early, late in pairwise(solid):
+    for early, late in pairwise(_sound(history)):
         before, after = _tail(history[early].arc, settings), _head(history[late].arc, settings)
         first, last = _window(before, after, before.last, after.first)
         reasons = [stretch.reason for stretch in history[early + 1 : late + 1]]
@@ -117,6 +124,10 @@ def _between(satellite: str, history: Sequence[Stretch], settings: ScreeningSett
                 Candidate(satellite, first, before.last + settings.open_window_s, (GAP,), before, None)
             )
     return found
+
+
+def _sound(history: Sequence[Stretch]) -> list[int]:
+    return [index for index in range(len(history)) if not _doubtful(history, index)]
 
 
 def _doubtful(history: Sequence[Stretch], index: int) -> bool:
