@@ -8,3 +8,8 @@ Progress = Callable[[str, int, int], None]
 
 def silent(stage: str, done: int, total: int) -> None:
     """The default: say nothing."""
+
+
+def annotated(progress: Progress, note: str) -> Progress:
+    """The same, with a note after the name of each stage."""
+    return lambda stage, done, total: progress(stage + note, done, total)

@@ -78,11 +78,13 @@ def maneuvers(burns: Sequence[Maneuver]) -> None:
         ["sat", "epoch (GPS time)", "start", "end", "radial", "along", "cross", "|ΔV| mm/s"], rows, "<>>>>>>>"
     )
     show()
+    one_day = len({m.epoch.date() for m in burns}) == 1
     for m in burns:
+        when = clock(m.epoch)[:5] if one_day else date_and_time(m.epoch)[:16]
         who = " ".join(filter(None, [m.svn, m.block]))
         seen = f", {len(m.witnesses)} of {count(len(m.stations), 'station')} watching" if m.stations else ""
         _note(
-            f"{m.satellite} {clock(m.epoch)[:5]}",
+            f"{m.satellite} {when}",
             " ".join([f"{who + '. ' if who else ''}From {', '.join(m.evidence)}{seen}.", *m.warnings]),
         )
 
