@@ -6,7 +6,8 @@ import sys
 import pytest
 
 import burnfit
-from tests.helpers import run
+from burnfit.cli import tables
+from tests.helpers import maneuver, run
 
 PROMISED = {
     "satellite",
@@ -91,3 +92,9 @@ def test_inspect_has_its_keys_and_loads_neither_java_nor_scipy(data):
 
 def test_every_public_name_loads():
     assert all(getattr(burnfit, name) for name in burnfit.__all__)
+
+
+@pytest.mark.parametrize(("second", "label"), [("05", "G18 17:51"), ("06", "G18 2011-04-05 17:51")])
+def test_a_note_has_its_date_once_the_burns_span_several_days(second, label, capsys):
+    tables.maneuvers([maneuver(), maneuver("G07", f"2011-04-{second}T20:00:00")])
+    assert f"\n{label}  " in capsys.readouterr().out

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from burnfit.progress import Progress
+from burnfit.progress import Progress, with_period
 
 _LOG_EVERY_S = 10.0
 
@@ -55,7 +55,7 @@ def progress() -> Iterator[Progress]:
                 said = time.monotonic()
                 say(f"{stage}: {done} of {total}")
 
-        yield log
+        yield with_period(log)
         return
     from rich import console
     from rich import progress as bars
@@ -69,4 +69,6 @@ def progress() -> Iterator[Progress]:
     )
     with bars.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Starting", total=None)
-        yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
+        yield with_period(
+            lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
+        )

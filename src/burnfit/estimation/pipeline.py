@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 
 from burnfit.archive.catalogue import open_catalogue
 from burnfit.archive.index import Entry, Paths, index, require_orbits
@@ -14,7 +13,7 @@ from burnfit.estimation import periods, tasks
 from burnfit.estimation.periods import Request
 from burnfit.estimation.storing import store
 from burnfit.estimation.summary import assemble, check_answered
-from burnfit.progress import Progress, annotated, silent
+from burnfit.progress import PERIODS, Progress, silent
 from burnfit.result import Result
 from burnfit.selection import When, satellite_list, selected, time_span
 from burnfit.settings import Settings
@@ -70,9 +69,10 @@ def _work_through(
     with workers(jobs, scheduler if pending else None, progress) as pool:
         total = len(pending)
         while pending:
-            place = f" (period {total - len(pending) + 1} of {total})" if total > pool.count else ""
+            if total > pool.count:
+                progress(PERIODS, total - len(pending), total)
             batch, pending = pending[: pool.count], pending[pool.count :]
-            periods.run(batch, request, ledger, replace(pool, progress=annotated(progress, place)))
+            periods.run(batch, request, ledger, pool)
     done = Ledger(periods={key: ledger.periods[key] for key in keys})
     done.outcomes = {key: ledger.outcomes[key] for period in done.periods.values() for key in period.outcomes}
     for entry in (entry for entry in entries if entry.kind == _TABLE):
