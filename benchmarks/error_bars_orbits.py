@@ -1,5 +1,7 @@
 """Are the sigmas honest with orbits alone? Seeded burns between real arcs of every class of orbit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from benchmarks.common import SETTINGS, data, pool
@@ -40,9 +42,7 @@ def one_burn(seed: int, satellite: str, arc: Arc) -> tuple[str, list[float]]:
     rows = product_rows(arc.between(epoch, np.inf), orbit_class(satellite, state, SETTINGS))
     fitted = joint_fit(dynamics, rows, np.zeros(len(dynamics.sigmas)), (), None, SETTINGS.fit).parameters
     quiet, burnt = (dynamics.orbit(fitted, burns).positions(after.times) for burns in ([], [burn]))
-    after = Arc(
-        after.times, after.positions + burnt - quiet, after.group, after.from_broadcast, after.healthy
-    )
+    after = replace(after, positions=after.positions + burnt - quiet)
     found = resolve(
         Candidate(satellite, before.last, after.first, ("gap",), before, after), [], SETTINGS
     ).maneuvers

@@ -8,11 +8,12 @@ from benchmarks.common import SETTINGS, quiet_network, quiet_tracks
 from burnfit.estimation.case import orbit_class
 from burnfit.estimation.product_rows import product_rows
 from burnfit.gnss.antennas import Pattern, satellite_pattern
+from burnfit.gnss.ephemeris import known_clock
 from burnfit.gnss.tracking import compare
 from burnfit.gnss.vectors import norm, rac_axes, unit
 from burnfit.gpstime import DAY, HOUR, parse
 from burnfit.screening.arcs import precise_arc
-from burnfit.screening.candidates import Candidate, known_clock
+from burnfit.screening.candidates import Candidate
 from burnfit_fitting.joint import joint_fit
 from burnfit_fitting.model import Burn
 from burnfit_orbit.dynamics import Dynamics
@@ -83,7 +84,13 @@ class Injector:
             0, 7, 3
         )
         errors = np.einsum("ni,nij->nj", AFTER_ERROR_M * np.cos(angle), rac_axes(states))
-        after = replace(self.day, times=times, positions=states[:, :3] + errors, group=self.day.group + DAY)
+        after = replace(
+            self.day,
+            times=times,
+            positions=states[:, :3] + errors,
+            group=self.day.group + DAY,
+            known_until=times,
+        )
         window = self.before.last, after.first
         candidate = Candidate(
             self.satellite, *window, ("gap",), self.before, after, (), None, self.pattern, self.clock_rate

@@ -61,3 +61,8 @@ def simulated_out(once, simulated):
 @pytest.fixture(scope="session")
 def added_burns_out(once, data):
     return once("added-burns-out", lambda out: burnfit.estimate(data / "added-burns-2016", out=out))
+
+
+@pytest.fixture(scope="session")
+def g25_out(once, data):
+    return once("g25-out", lambda out: burnfit.estimate(data / "g25-2010-network", out=out))

@@ -20,6 +20,7 @@ class Burn:
     epoch: float  # the centre
     duration: float
     dv: np.ndarray
+    slack_m: float = 0.0  # sigma of the shift in position that an unknown shape of thrust may leave
 
     @property
     def start(self) -> float:

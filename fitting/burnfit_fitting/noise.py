@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _PRODUCT_CORRELATION_S = 43200.0
+_RECORD_CORRELATION_S = 2400.0
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class ProductNoise:
     white: tuple[float, float, float]
     shared: tuple[float, float, float]  # within one file or upload: a bias and a once-per-revolution term
     radial_bias: float = 0.0  # throughout, where the product refers to the antenna
+    cut_arc: float = 0.25  # shared on top of twice the usual, on a day that a burn cuts in two
 
 
 @dataclass(frozen=True)
@@ -37,17 +39,24 @@ class RangeNoise:
 
 
 def product_covariance(
-    times: np.ndarray, groups: np.ndarray, mean_motion: float, noise: ProductNoise
+    times: np.ndarray, groups: np.ndarray, cut: np.ndarray, mean_motion: float, noise: ProductNoise
 ) -> np.ndarray:
-    """For rows ordered as all radial, then all along-track, then all cross-track."""
+    """For rows ordered as all radial, then all along-track, then all cross-track. `cut` marks poorer days."""
     lag = times[:, None] - times
     shape = (groups[:, None] == groups) * (1 + np.cos(mean_motion * lag)) / 2
     shape *= np.exp(-((lag / _PRODUCT_CORRELATION_S) ** 2) / 2)
+    shared = np.concatenate([np.where(cut, np.hypot(2 * size, noise.cut_arc), size) for size in noise.shared])
     return (
-        np.kron(np.diag(np.square(noise.shared)), shape)
+        np.kron(np.eye(3), shape) * np.outer(shared, shared)
         + np.kron(np.diag(np.square(noise.white)), np.eye(len(times)))
         + np.kron(np.diag([noise.radial_bias**2, 0, 0]), np.ones_like(shape))
     )
+
+
+def record_covariance(times: np.ndarray, misfit_m: np.ndarray) -> np.ndarray:
+    """What a broadcast record has of its own, in the same order: about half of its jump at a hand-over."""
+    shape = np.exp(-(((times[:, None] - times) / _RECORD_CORRELATION_S) ** 2) / 2)
+    return np.kron(np.eye(3), shape * np.outer(misfit_m, misfit_m) / 4)
 
 
 def clock_covariance(

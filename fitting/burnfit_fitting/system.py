@@ -9,6 +9,7 @@ from scipy import linalg
 from burnfit_fitting.model import Burn, FitError, FitSettings, Orbit, Rows
 
 _STEP_S = 0.25
+_SLACK_ALONG_DV = 0.2
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,11 @@ class System:
         raw = (
             residuals + design @ parameters + sum((self._raw_columns(burn) @ burn.dv for burn in burns), 0.0)
         )
+        design = np.hstack([design * sigmas, *(self._slack_columns(burn) for burn in burns if burn.slack_m)])
+        self._priors = design.shape[1]
         self._observed = self._whitened(raw[:, None])
-        self._design = self._whitened(design * sigmas)
-        self._design[self.edges[-1] :] = np.eye(len(sigmas))
+        self._design = self._whitened(design)
+        self._design[self.edges[-1] :] = np.eye(self._priors)
         self._basis, self._triangle = linalg.qr(self._design, mode="economic", check_finite=False)
         self._excluded = np.zeros((len(self._design), 0))
         self.observed = self._projected(self._observed)[:, 0]
@@ -114,7 +117,8 @@ class System:
             outliers = self._unit_errors(self.rejected)
             sizes = np.linalg.lstsq(self._excluded.T @ outliers, self._excluded.T @ left, rcond=None)[0]
             left = left - outliers @ sizes
-        return self.sigmas * linalg.solve_triangular(self._triangle, self._basis.T @ left[:, 0])
+        values = linalg.solve_triangular(self._triangle, self._basis.T @ left[:, 0])
+        return self.sigmas * values[: len(self.sigmas)]
 
     def strain(self, parameters: np.ndarray, group: np.ndarray) -> float:
         """How many times larger than their priors allow a group of parameters came out (Helmert's
@@ -130,10 +134,17 @@ class System:
         thrusts = [self._whitened(self._raw_columns(burn)) for burn in burns]
         design = np.hstack([self._unit_errors(self.rejected), self._design, *thrusts])
         triangle = np.linalg.qr(design).R[len(self.rejected) :, len(self.rejected) :]
-        root = np.concatenate([partials * self.sigmas, *effects], axis=2) @ np.linalg.pinv(
+        slack = np.zeros((len(times), 3, self._priors - len(self.sigmas)))
+        root = np.concatenate([partials * self.sigmas, slack, *effects], axis=2) @ np.linalg.pinv(
             triangle, rcond=1e-14
         )
         return root @ root.transpose(0, 2, 1)
+
+    def rejected_in(self, rows: Rows) -> list[int]:
+        """The rejected rows of one block, counted from its first."""
+        index = next(index for index, block in enumerate(self.blocks) if block is rows)
+        begin, end = self.edges[index : index + 2]
+        return [row - begin for row in self.rejected if begin <= row < end]
 
     def reject_outliers(self, burns: Sequence[Burn]) -> None:
         """Baarda's data snooping: free the worst row, update the others' statistics, and repeat.
@@ -176,10 +187,17 @@ class System:
         effect = self.orbit.burn_effect(self._times, burn.start, burn.end)
         return (self._response[:, None, :] @ effect[self._time_index])[:, 0]
 
+    def _slack_columns(self, burn: Burn) -> np.ndarray:
+        """The first moments of the thrust. That along ΔV is nearly nil, since the epoch is its centre."""
+        early, late = (replace(burn, epoch=burn.epoch + step) for step in (-0.5, 0.5))
+        direction = burn.dv / (burn.size + 1e-12)
+        across = np.eye(3) - (1 - _SLACK_ALONG_DV) * np.outer(direction, direction)
+        return (self._raw_columns(early) - self._raw_columns(late)) @ across * burn.slack_m
+
     def _whitened(self, raw: np.ndarray) -> np.ndarray:
         parts = zip(self.blocks, np.split(raw, self._raw_edges), self.scales, strict=True)
         rows = [block.whitener @ block.combined(part) / scale for block, part, scale in parts]
-        return np.vstack([*rows, np.zeros((len(self.sigmas), raw.shape[1]))])
+        return np.vstack([*rows, np.zeros((self._priors, raw.shape[1]))])
 
     def _projected(self, columns: np.ndarray) -> np.ndarray:
         for basis in (self._basis, self._excluded):

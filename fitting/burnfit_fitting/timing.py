@@ -58,10 +58,11 @@ def refine(system: System, burns: Sequence[Burn], window: Window) -> LinearFit:
 
     def solved(trial: lmfit.Parameters) -> LinearFit:
         timing = np.reshape(list(trial.valuesdict().values()), (-1, 2))
-        pairs = zip(origins, timing, strict=True)
-        return system.solve(
-            [Burn(origin + centre, length - _OFFSET_S, np.zeros(3)) for origin, (centre, length) in pairs]
-        )
+        moved = [
+            replace(burn, epoch=origin + centre, duration=length - _OFFSET_S)
+            for burn, origin, (centre, length) in zip(burns, origins, timing, strict=True)
+        ]
+        return system.solve(moved)
 
     with np.errstate(invalid="ignore", divide="ignore"):
         result = lmfit.minimize(

@@ -13,6 +13,8 @@ _RIVAL_CHI2 = 16.0  # four sigmas
 _RESOLVED_CHI2 = 25.0
 _IMPULSE_SIGMAS = 2.5
 _BOUNDS = (0.005, 0.995)
+_BOUND_CHI2 = 9.0
+_UNSEEN_SHAPE = (0.57, 1.42)  # two impulses pass for a burn √3 times as long, a ramp for one √2 times shorter
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,10 @@ def posterior(solution: Solution, index: int, window: Window) -> Posterior:
         # Real noise has heavier tails than the model, so what is not ruled out must lie within the error bar.
         covariance[4, 4] = max(covariance[4, 4], ((mean[4] - low) / _IMPULSE_SIGMAS) ** 2)
     bounds = np.interp(_BOUNDS, np.cumsum(weights) - weights / 2, fine.durations)
+    if burn.slack_m:
+        # Orbits give only the thrust's second moment, and a bound must not lean on the prior.
+        allowed = fine.durations[fine.chi2 < fine.chi2.min() + _BOUND_CHI2]
+        bounds = np.array([min(bounds[0], allowed[0]), max(bounds[1], allowed[-1])]) * _UNSEEN_SHAPE
 
     best = replace(burn, epoch=float(np.clip(burn.epoch + mean[3], *window)), duration=mean[4], dv=mean[:3])
     rivals = _rivals(system, solution.burns, index, window, 4 * np.sqrt(covariance[3, 3]) + bounds[1] + 300)

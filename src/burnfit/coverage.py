@@ -5,8 +5,9 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from burnfit.gpstime import from_datetime, stamp
-from burnfit.result import Span
+from burnfit.result import Span, Unresolved
 
+SP3, BROADCAST, OBSERVATIONS = EVIDENCE = "sp3", "broadcast", "observations"
 _SEAM = timedelta(minutes=20)  # daily files end a little before midnight
 
 
@@ -21,13 +22,13 @@ def clipped(spans: Iterable[Span], satellites: Sequence[str], first: float, last
     return result
 
 
-def joined(spans: Iterable[Span]) -> tuple[Span, ...]:
+def joined(spans: Iterable[Span], seam: timedelta = _SEAM) -> tuple[Span, ...]:
     """The same coverage in few spans: merged for each satellite, then shared among those that agree."""
     own: dict[str, list[Span]] = {}
     for span in sorted(spans, key=lambda span: span.start):
         for name in span.satellites:
             earlier = own.setdefault(name, [])
-            if earlier and span.start - earlier[-1].end <= _SEAM:
+            if earlier and span.start - earlier[-1].end <= seam:
                 earlier[-1] = replace(earlier[-1], end=max(earlier[-1].end, span.end))
             else:
                 earlier.append(span)
@@ -38,6 +39,42 @@ def joined(spans: Iterable[Span]) -> tuple[Span, ...]:
     return tuple(Span(start, end, tuple(names)) for (start, end), names in sorted(shared.items()))
 
 
+def without(
+    spans: Iterable[Span], holes: Iterable[Span], shortest: timedelta = timedelta()
+) -> tuple[Span, ...]:
+    """What is left of the spans outside the holes, less the parts that are no longer than `shortest`."""
+    own_holes: dict[str, list[Span]] = {}
+    for hole in holes:
+        for name in hole.satellites:
+            own_holes.setdefault(name, []).append(hole)
+    left = []
+    for span in spans:
+        for name in span.satellites:
+            parts = [(span.start, span.end)]
+            for hole in (h for h in own_holes.get(name, ()) if h.start < span.end and span.start < h.end):
+                early = [(a, min(b, hole.start)) for a, b in parts if a < hole.start]
+                parts = early + [(max(a, hole.end), b) for a, b in parts if b > hole.end]
+            left += [Span(a, b, (name,)) for a, b in parts if b - a > shortest]
+    return joined(left, timedelta())
+
+
+def open_windows(unresolved: Iterable[Unresolved]) -> list[Span]:
+    """The spans that these suspicions leave in doubt."""
+    return [Span(item.start, item.end, (item.satellite,)) for item in unresolved]
+
+
+def uncovered(
+    orbits: Iterable[Span], coverage: Iterable[Span], unresolved: Iterable[Unresolved]
+) -> tuple[Span, ...]:
+    """Where there is an orbit, but neither a verdict nor a suspicion."""
+    return without(orbits, [*coverage, *open_windows(unresolved)], _SEAM)
+
+
+def satellite_days(spans: Iterable[Span]) -> float:
+    """Their total."""
+    return sum(len(span.satellites) * (span.end - span.start) / timedelta(days=1) for span in spans)
+
+
 def covers(spans: Iterable[Span], satellite: str, time: datetime) -> bool:
-    """Whether a burn of this satellite at this time was looked for."""
+    """Whether a burn of this satellite at this time would have been found."""
     return any(satellite in span.satellites and span.start <= time <= span.end for span in spans)

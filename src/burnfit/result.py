@@ -112,7 +112,7 @@ class Unresolved:
 
 @dataclass(frozen=True)
 class Span:
-    """A time over which orbits or observations were searched, and for which satellites."""
+    """A time, and the satellites for which something holds throughout it."""
 
     start: datetime = field(metadata={"key": "from"})
     end: datetime = field(metadata={"key": "to"})
@@ -132,6 +132,8 @@ class Result:
     inputs: tuple[str, ...] = ()
     settings: dict[str, Any] = field(default_factory=dict)
     version: str = __version__
+    coverage_evidence: tuple[str, ...] = ()  # those of `sp3`, `broadcast` and `observations` that it rests on
+    uncovered: tuple[Span, ...] = ()  # no suspicion, but nothing more than a prediction to go by
 
     def to_dict(self) -> dict[str, Any]:
         """What `estimate --json` prints."""

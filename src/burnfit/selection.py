@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from burnfit import gpstime
 from burnfit.coverage import clipped, joined
@@ -60,5 +60,6 @@ def selected(result: Result, satellites: Sequence[str], first: float, last: floa
         result,
         maneuvers=tuple(m for m in result.maneuvers if wanted(m.satellite, m.epoch, m.epoch)),
         unresolved=tuple(u for u in result.unresolved if wanted(u.satellite, u.start, u.end)),
-        coverage=joined(clipped(result.coverage, satellites, first, last)),
+        coverage=joined(clipped(result.coverage, satellites, first, last), timedelta()),
+        uncovered=joined(clipped(result.uncovered, satellites, first, last), timedelta()),
     )

@@ -30,7 +30,8 @@ class ScreeningSettings:
     jump_m: float = 200.0  # between SP3 files; BeiDou GEO reach tens of metres
     broadcast_meo_m: float = 80.0  # between overlapping broadcast records
     broadcast_geosynchronous_m: float = 250.0
-    axis_step_m: float = 350.0  # 25 mm/s along-track for GPS
+    axis_step_m: float = 350.0  # across a gap in broadcast records; 25 mm/s along-track for GPS
+    across_gap_m: tuple[float, float, float] = (450.0, 2000.0, 350.0)  # likewise: radial, along, cross
     arc_s: float = 86400.0  # fitted either side of a window
     longest_gap_days: float = 7.0  # that the two predictions are asked to bridge
     open_window_s: float = 172800.0  # searched when there is an orbit on one side only

@@ -4,7 +4,10 @@ import math
 from datetime import datetime
 
 from burnfit import gpstime
+from burnfit.coverage import open_windows, satellite_days
+from burnfit.result import Result
 
+_EVIDENCE = {"sp3": "SP3 orbits", "broadcast": "broadcast records"}
 DASH = "–"
 SIMULATED_NOTICE = "Simulated data: these burns did not happen."
 
@@ -43,3 +46,22 @@ def signed(value: float | None, places: int) -> str:
 def count(number: int, noun: str) -> str:
     """`1 burn`, `4 burns`."""
     return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def headline(result: Result) -> str:
+    """What was found, what the absence of other burns rests on, and what is left open."""
+    spans = [*result.coverage, *result.uncovered, *open_windows(result.unresolved)]
+    text = count(len(result.maneuvers), "burn") if result.maneuvers else "No burn"
+    if result.coverage:
+        satellites = {name for span in result.coverage for name in span.satellites}
+        first, last = min(span.start for span in spans), max(span.end for span in spans)
+        text += f" in {count(len(satellites), 'satellite')}"
+        text += f", {date_and_time(first)[:16]} to {date_and_time(last)[:16]}"
+        if sources := [_EVIDENCE.get(name, name) for name in result.coverage_evidence]:
+            text += f", by {' and '.join(filter(None, [', '.join(sources[:-1]), sources[-1]]))}"
+    elif not result.maneuvers:
+        text = "No burn was found, but none could be ruled out either"
+    text += f"; {len(result.unresolved)} unresolved"
+    if days := round(satellite_days(result.uncovered), 1):
+        text += f"; {days:.1f} satellite-days not cleared, for want of more than a prediction"
+    return text + "."

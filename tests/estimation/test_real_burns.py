@@ -32,7 +32,10 @@ def check(result, case):
 def test_a_real_burn_agrees_with_the_reference_fit(data, case, evidence):
     result = burnfit.estimate(data / case)
     check(result, case)
-    assert result.maneuvers[0].evidence == evidence and not result.unresolved
+    (m,) = result.maneuvers
+    assert m.evidence == evidence and not result.unresolved
+    if case == "g13-2005":  # CODE's own record
+        assert abs(seconds_between(m.epoch, "2005-01-20T07:19:46")) < 3 * m.epoch_sigma_s
 
 
 def test_broadcast_records_alone_give_the_burn_but_no_start_or_end(data):

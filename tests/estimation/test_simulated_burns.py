@@ -158,7 +158,24 @@ def test_an_orbit_too_broken_to_search_is_listed_and_not_claimed_as_quiet(tmp_pa
         )
     result = burnfit.estimate(files)
     covered = [covers(result.coverage, "G07", stamp(DAY_ONE + (day + 0.5) * DAY)) for day in range(14)]
-    assert covered == [True] * 4 + [False] * 8 + [True] * 2  # two days of it are listed as unresolved
+    assert covered == [True] * 2 + [False] * 10 + [True] * 2
     assert covers(result.coverage, "G08", stamp(DAY_ONE + 7 * DAY))
     assert not result.maneuvers and [u.satellite for u in result.unresolved] == ["G07"]
     assert result.skipped and all("G07's orbit is too broken" in note.reason for note in result.skipped)
+
+
+def test_an_edge_is_given_only_if_a_station_watched_it(tmp_path):
+    options = {"sites": ASIA, "observed": (DAY_ONE + 5 * HOUR, DAY_ONE + 8 * HOUR), "broadcast": False}
+    result, (burn,) = estimated(tmp_path, "C03", [(8, 2400.0, (0.0, 1.0, 0.0))], systems="C", **options)
+    (m,) = result.maneuvers
+    assert from_datetime(m.start) == pytest.approx(burn.start, abs=3 * m.start_sigma_s) and m.end is None
+    assert m.duration_bounds_s[0] < burn.duration < m.duration_bounds_s[1] and not m.witnesses
+
+
+def test_a_change_of_centre_is_no_suspicion_of_the_satellites_that_the_second_lacks(tmp_path):
+    write_scenario(Scenario(DAY_ONE, 2, broadcast=False), tmp_path)
+    last = max(tmp_path.glob("*.SP3"))
+    lines = last.read_text().replace("FIT  SIM", "FIT  TWO").splitlines(keepends=True)
+    last.write_text("".join(line for line in lines if not line.startswith("PG0")))
+    result = burnfit.estimate(tmp_path)
+    assert not result.unresolved and not covers(result.coverage, "G07", stamp(DAY_ONE + 1.5 * DAY))

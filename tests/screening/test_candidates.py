@@ -10,8 +10,8 @@ from burnfit.archive.loading import load_products
 from burnfit.formats.nanu import Notice
 from burnfit.formats.sinex import Assignment
 from burnfit.gpstime import DAY, HOUR, parse
-from burnfit.screening.candidates import NANU, screen
 from burnfit.screening.precise import BREAK, FLAG
+from burnfit.screening.suspicions import NANU, screen
 from burnfit.settings import ScreeningSettings
 
 SETTINGS, BURN = ScreeningSettings(), parse("2010-07-27T16:08:04")

@@ -27,7 +27,8 @@ from burnfit.gnss.vectors import dot, unit
 from burnfit.plain import to_plain
 from burnfit.progress import Progress, silent
 from burnfit.result import SCHEMA
-from burnfit.screening.candidates import Candidate, screen
+from burnfit.screening.candidates import Candidate
+from burnfit.screening.suspicions import screen
 from burnfit.selection import time_span
 from burnfit.settings import Settings
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from burnfit.errors import Skipped
 from burnfit.result import Maneuver, Span, Unresolved
+from burnfit.screening.suspicions import ALARM
 
 _SAME_BURN = timedelta(minutes=20)
+_STALE = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,8 @@ class Outcome:
     unresolved: tuple[Unresolved, ...] = ()
     skipped: tuple[Skipped, ...] = ()
     inputs: tuple[str, ...] = ()
-    searched: bool = True  # false where there was nothing to search the window with
+    coverage: tuple[Span, ...] = ()  # where it leaves no room for another burn
+    evidence: tuple[str, ...] = ()  # what that rests on
 
     def overlaps(self, other: "Outcome") -> bool:
         """Whether both speak of the same satellite at the same time."""
@@ -38,6 +41,8 @@ class Period:
     outcomes: tuple[str, ...] = ()
     coverage: tuple[Span, ...] = ()
     skipped: tuple[Skipped, ...] = ()
+    evidence: tuple[str, ...] = ()  # what the coverage rests on
+    orbits: tuple[Span, ...] = ()  # where there is any orbit at all
 
 
 @dataclass
@@ -113,6 +118,13 @@ def distinct(outcomes: Iterable[Outcome]) -> tuple[list[Maneuver], list[Unresolv
         if not any(source != index and abs(other.epoch - burn.epoch) < reach for source, other in own):
             own.append((index, burn))
     unresolved = {item for outcome in outcomes for item in outcome.unresolved}
+    # The detectors go on sounding while an old orbit is on the air.
+    unresolved -= {
+        item
+        for item in unresolved
+        for _, burn in burns.get(item.satellite, ())
+        if item.reason.startswith(ALARM) and item.start - _STALE <= burn.epoch <= item.end
+    }
     return (
         sorted((burn for own in burns.values() for _, burn in own), key=lambda m: (m.epoch, m.satellite)),
         sorted(unresolved, key=lambda u: (u.start, u.satellite, u.reason)),

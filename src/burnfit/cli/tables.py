@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from burnfit.cli.terminal import show, show_table
-from burnfit.wording import DASH, SIMULATED_NOTICE, clock, count, date_and_time, signed, with_sigma
+from burnfit.wording import DASH, SIMULATED_NOTICE, clock, count, date_and_time, headline, signed, with_sigma
 
 if TYPE_CHECKING:
     from burnfit.detectors.files import Detections
@@ -26,16 +26,9 @@ _MOST_SKIPPED = 20
 
 def result(found: Result) -> None:
     """`estimate`."""
+    show(headline(found))
     if found.simulated:
         show(SIMULATED_NOTICE)
-    if found.coverage:
-        satellites = {name for span in found.coverage for name in span.satellites}
-        first, last = min(span.start for span in found.coverage), max(span.end for span in found.coverage)
-        burns = count(len(found.maneuvers), "burn") if found.maneuvers else "No burn"
-        show(
-            f"{burns} in {count(len(satellites), 'satellite')}, "
-            f"{date_and_time(first)[:16]} to {date_and_time(last)[:16]}."
-        )
     maneuvers(found.maneuvers)
     if found.unresolved:
         show("\nUnresolved: the data neither confirm nor clear these.")
@@ -43,6 +36,11 @@ def result(found: Result) -> None:
         _note(
             f"{item.satellite} {date_and_time(item.start)[:16]} to {date_and_time(item.end)[:16]}",
             item.reason,
+        )
+    cleared = {name for span in found.coverage for name in span.satellites}
+    if never := sorted({name for span in found.uncovered for name in span.satellites} - cleared):
+        _note(
+            "\nNot cleared at any time:", f"{' '.join(never)}. Add SP3 orbits, observations or later records."
         )
     for warning in found.warnings:
         _note("\nWarning:", warning)

@@ -63,9 +63,9 @@ class Bank:
         start = gpstime.from_datetime(alarm.start)
         records = records[records["toe"] <= start]
         flagged = records["toe"][np.logical_and.accumulate(~broadcast.is_healthy(records)[::-1])[::-1]]
-        return (
-            replace(alarm, usable_minutes=round(float(start - flagged[0]) / 60, 1)) if len(flagged) else alarm
-        )
+        if len(flagged) in (0, len(records)):  # a flag that was always there marks no moment
+            return alarm
+        return replace(alarm, usable_minutes=round(float(start - flagged[0]) / 60, 1))
 
 
 def latest(alarms: Iterable[Detection]) -> list[Detection]:

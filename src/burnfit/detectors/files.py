@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
+import numpy as np
+
 from burnfit import gpstime
 from burnfit.archive.index import Entry, Paths, index, require_orbits, station_days
 from burnfit.archive.loading import load_products, load_signals
@@ -79,9 +81,10 @@ def run_detectors(
     detectors: DetectorSettings,
     settings: Settings,
     progress: Progress,
-) -> tuple[list[Detection], list[Skipped], set[str]]:
-    """Day by day: the alarms, what was skipped, and the satellites that were watched."""
-    bank, alarms, skipped, watched = None, [], [], set()
+) -> tuple[list[Detection], list[Skipped], dict[str, float]]:
+    """Day by day: the alarms, what was skipped, and until when each satellite was watched."""
+    bank, alarms, skipped = None, [], []
+    watched: dict[str, float] = {}
     reach = settings.screening.open_window_s + settings.screening.arc_s
     for day, group in groupby(station_days(entries).items(), key=lambda item: item[0][0]):
         products, problems = load_products(
@@ -105,7 +108,9 @@ def run_detectors(
                 )
             skipped += problems
             blocks += own
-        watched |= {block.satellites[column] for block in blocks for column in set(block.column.tolist())}
+        for block in blocks:
+            for name, time in block.last_seen().items():
+                watched[name] = max(watched.get(name, -np.inf), time)
         blocks = sorted((block for block in blocks if len(block.times)), key=lambda block: block.times[0])
         for done, (_, hour) in enumerate(groupby(blocks, key=lambda block: block.times[0] // gpstime.HOUR)):
             progress("Running detectors", done, 24)

@@ -13,6 +13,7 @@ CODE, STEP, SINE, SIGMA, FORWARD, BACKWARD = range(6)
 SIGHT = slice(6, 9)
 QUANTITIES = 9
 FORGET_S = 600.0  # a satellite unseen for longer has set
+_FEWEST_EPOCHS = 20
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,14 @@ class Block:
     times: np.ndarray
     column: np.ndarray
     values: np.ndarray
+
+    def last_seen(self) -> dict[str, float]:
+        """Each satellite's last epoch with phase; minus infinity if it has too few for an alarm."""
+        found = {}
+        for column in np.unique(self.column).tolist():
+            times = self.times[(self.column == column) & np.isfinite(self.values[STEP])]
+            found[self.satellites[column]] = float(times[-1]) if len(times) >= _FEWEST_EPOCHS else -np.inf
+        return found
 
     def until(self, time: float) -> "Block":
         """The epochs before a time."""

@@ -7,16 +7,18 @@ import numpy as np
 
 from burnfit.estimation.case import fit_arc
 from burnfit.estimation.resolve import FAILURES
+from burnfit.gnss import broadcast
 from burnfit.gnss.antennas import satellite_pattern
 from burnfit.gnss.constants import GM_EARTH, LIGHT_M_S
-from burnfit.gnss.ephemeris import Course, Ephemeris, Table
+from burnfit.gnss.ephemeris import Course, Ephemeris, Table, known_clock
 from burnfit.gnss.products import Products
 from burnfit.gnss.signals import CODE, Signals
 from burnfit.gnss.vectors import dot, norm
 from burnfit.gpstime import DAY, HOUR
 from burnfit.screening.arcs import Arc
-from burnfit.screening.candidates import Candidate, known_clock, screen
+from burnfit.screening.candidates import Candidate
 from burnfit.screening.stretches import stretches
+from burnfit.screening.suspicions import screen
 from burnfit.settings import Settings
 from burnfit_fitting.model import Orbit
 from burnfit_orbit.initial import POINTS_NEEDED
@@ -50,12 +52,12 @@ class Bracket:
 
 class Prediction(Ephemeris):
     """The products, then, for a satellite that is observed beyond them, our own arc through its last
-    healthy positions. That holds the last healthy broadcast orbit for days, where a record lasts hours."""
+    trusted positions. That holds the last good broadcast orbit for days, where a record lasts hours."""
 
     def __init__(self, products: Products, settings: Settings, span_s: float = DAY) -> None:
         super().__init__(products, span_s)
         self._settings = settings
-        self._arcs = lru_cache(maxsize=None)(self._healthy_arcs)
+        self._arcs = lru_cache(maxsize=None)(self._trusted_arcs)
         self._continued = lru_cache(maxsize=256)(self._continuation)
         self._bracket = lru_cache(maxsize=64)(self._fit_bracket)
 
@@ -123,11 +125,17 @@ class Prediction(Ephemeris):
                     course.fill(rows, states, clock, sigma, (last + 0.5) * (-1 if is_broadcast else 1))
         return course
 
-    def _healthy_arcs(self, satellite: str) -> list[Arc]:
-        return [
-            stretch.arc[stretch.arc.healthy]
-            for stretch in stretches(self.products, satellite, self._settings.screening)
-        ]
+    def _trusted_arcs(self, satellite: str) -> list[Arc]:
+        return [s.arc.trusted() for s in stretches(self.products, satellite, self._settings.screening)]
+
+    def _usable_records(self, satellite: str, records: np.ndarray) -> np.ndarray:
+        """The healthy ones, and those of a satellite whose flag never lifts, as while it is commissioned."""
+        usable = broadcast.is_healthy(records)
+        if not usable.all():
+            for arc in self._arcs(satellite):
+                flagged = arc.times[~arc.healthy]
+                usable |= (np.abs(records["toe"][:, None] - flagged) < HOUR / 2).any(axis=1)
+        return records[usable]
 
     def _continuation(
         self, satellite: str, index: int, known: int

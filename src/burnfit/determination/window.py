@@ -7,10 +7,12 @@ import numpy as np
 
 from burnfit.archive.index import Entry
 from burnfit.errors import BurnfitError
-from burnfit.estimation.resolve import needs_observations
+from burnfit.estimation.resolve import cleared_by_orbits
+from burnfit.estimation.tasks import watch_day
 from burnfit.gnss.products import Products
 from burnfit.gpstime import DAY, HOUR, iso
-from burnfit.screening.candidates import Candidate, screen
+from burnfit.screening.candidates import Candidate
+from burnfit.screening.suspicions import from_alarms, screen
 from burnfit.selection import check_known
 from burnfit.settings import Settings
 
@@ -35,8 +37,10 @@ def choose_candidate(
 
     # A gap in SP3 that broadcast records span is no suspicion, but it is still a gap to fill.
     found = own(everyone) or own(screen(replace(products, broadcast={}), settings.screening, until))
+    if not any(not c.after or not cleared_by_orbits(c, settings) for c in found):
+        found = own(_alarmed(products, entries, satellite, first, last, settings)) or found
     if len(found) > 1:
-        burning = [c for c in found if c.before and c.after and needs_observations(c, settings)]
+        burning = [c for c in found if c.before and c.after and not cleared_by_orbits(c, settings)]
         found = burning or found
     if not found:
         where = "within that span" if np.isfinite([first, last]).any() else "in these files"
@@ -46,8 +50,30 @@ def choose_candidate(
         raise BurnfitError(f"{satellite} has several gaps ({windows}); choose one with --from and --to")
     chosen = replace(found[0], last=found[-1].last, after=found[-1].after)
     return chosen, sorted(
-        {c.satellite for c in everyone if c.first < chosen.last and c.last > chosen.first} | {satellite}
+        {c.satellite for c in everyone if c.overlaps(chosen.first, chosen.last) and not c.shared}
+        | {satellite}
     )
+
+
+def _alarmed(
+    products: Products,
+    entries: Sequence[Entry],
+    satellite: str,
+    first: float,
+    last: float,
+    settings: Settings,
+) -> list[Candidate]:
+    """Burns that no product shows yet."""
+    series = products.precise.get(satellite)
+    measured_until = series.times[~series.predicted].max(initial=-np.inf) if series else -np.inf
+    recent = [
+        e for e in entries if e.kind == "observation" and e.overlaps(max(first, measured_until + HOUR), last)
+    ]
+    if not recent:
+        return []
+    orbits = [entry for entry in entries if entry.kind != "observation"]
+    alarms = watch_day([*orbits, *recent], frozenset([satellite]), settings).alarms
+    return from_alarms(products, alarms, max(entry.last for entry in recent), settings.screening)
 
 
 def output_span(candidate: Candidate, first: float, last: float) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from burnfit_fitting.model import Burn
 from burnfit_fitting.timing import scan
 
 _SEARCH_STEP_S = 120.0
+_SURE_BURN = 10  # times the smallest
 _ITERATIONS = 6  # from the meeting of two arcs, a burn that fits settles in two or three
 
 
@@ -62,7 +63,10 @@ def meetings(case: Case) -> list[Meeting]:
 
 def may_hold_burn(case: Case) -> bool:
     """False if the arcs need no burn."""
-    return not case.is_linear or suspected_burn(case) is not None
+    burn = suspected_burn(case)
+    if burn is None or burn.size > _SURE_BURN * case.smallest_burn:
+        return burn is not None
+    return bridge(case) is not None
 
 
 def suspected_burn(case: Case) -> Burn | None:
@@ -84,7 +88,11 @@ def bridge(case: Case) -> Solution | None:
     if burn is None:
         return None
     solution = case.fit(case.coast, case.products([burn]), [burn], case.window, iterations=_ITERATIONS)
-    if case.is_linear:
+    if not np.isclose(solution.burns[0].duration, burn.duration, rtol=0.2, atol=200):
+        burns = solution.burns  # which records lie in the thrust has changed
+        solution = case.fit(solution, case.products(burns), burns, case.window, iterations=_ITERATIONS)
+    # A short arc can miss the next by kilometres with no burn.
+    if case.is_linear or solution.burns[0].size < _SURE_BURN * case.smallest_burn:
         # A bad position or a poor product can pass for a small burn until outliers and noise are allowed for.
         quiet = case.fit(case.coast, solution.system.blocks, (), None, iterations=3)
         if (

@@ -8,9 +8,10 @@ from typing import cast
 import numpy as np
 
 from burnfit.estimation.product_rows import mean_motion, product_rows
-from burnfit.estimation.range_rows import RangeRows, range_rows
+from burnfit.estimation.range_rows import RangeRows, range_rows, tracked_through
 from burnfit.estimation.views import without_clock_line
 from burnfit.gnss.constants import GEOSYNCHRONOUS_ABOVE_M
+from burnfit.gnss.statistics import runs
 from burnfit.gnss.tracking import Track
 from burnfit.gnss.vectors import norm
 from burnfit.gpstime import HOUR
@@ -25,6 +26,8 @@ from burnfit_orbit.dynamics import Dynamics, Orbit
 from burnfit_orbit.initial import POINTS_NEEDED, state_from_positions
 
 _STRAIN_IGNORED = 1.1
+_THRUST_MARGIN = 0.25  # of the duration, which orbits alone give only roughly
+_SHAPE_SHARE, _WANDER_RAD = 0.3, 1e-3
 _GEOSTATIONARY_SIN_INCLINATION = np.sin(np.radians(10))
 
 
@@ -37,20 +40,22 @@ def fit_arc(
     satellite: str, arc: Arc, first: float, last: float, settings: Settings
 ) -> tuple[Dynamics, Solution]:
     """An arc fitted with no burn, and able to predict from `first` to `last`."""
-    forward = last - arc.last >= arc.first - first
-    seed = (
-        arc.between(arc.first, arc.first + 4 * HOUR)[:11]
-        if forward
-        else arc.between(arc.last - 4 * HOUR, arc.last)[-11:]
-    )
-    if len(seed) < POINTS_NEEDED:
-        raise FitError(f"{len(seed)} positions are too few for an orbit")
+    if len(arc) < POINTS_NEEDED:
+        raise FitError(f"{len(arc)} positions are too few for an orbit")
+    seed = _seed(arc, at_start=last - arc.last >= arc.first - first)
     epoch, state = state_from_positions(seed.times, seed.positions)
     kind = orbit_class(satellite, state, settings)
     dynamics = Dynamics(epoch, state, min(first, arc.first), max(last, arc.last), kind.forces)
     return dynamics, joint_fit(
         dynamics, product_rows(arc, kind), np.zeros(len(dynamics.sigmas)), (), None, settings.fit
     )
+
+
+def _seed(arc: Arc, *, at_start: bool) -> Arc:
+    """Neighbouring positions for a first state, as near to one end as the arc's gaps allow."""
+    parts = [arc[run] for run in runs(np.diff(arc.times, prepend=arc.first) > HOUR)]
+    parts = [part for part in parts if len(part) >= POINTS_NEEDED] or [arc]
+    return parts[0][:11] if at_start else parts[-1][-11:]
 
 
 def orbit_class(satellite: str, state: np.ndarray, settings: Settings) -> OrbitClass:
@@ -106,20 +111,32 @@ class Case:
         return bool(miss <= self.settings.search.linear_miss_m)
 
     def products(self, burns: Sequence[Burn], *, with_far: bool = True) -> list[Rows]:
-        """The arcs' rows, without broadcast positions that describe an orbit which the burns had ended."""
+        """The arcs' rows, without the positions that lie in the thrust or on the wrong side of it.
+
+        A broadcast record goes on predicting the old orbit, and SP3 switches from one coasting arc to
+        the next at a single epoch.
+        """
         blocks = []
         for arc in (self.anchor, self.far if with_far else None):
             if arc and burns:
-                is_before = arc is self.candidate.before
-                stale = (
-                    arc.times > min(b.start for b in burns)
-                    if is_before
-                    else arc.times < max(b.end for b in burns)
-                )
-                valid = ~(stale & arc.from_broadcast)
+                if arc is self.candidate.before:
+                    valid = arc.times < min(b.start - _THRUST_MARGIN * b.duration for b in burns)
+                else:
+                    valid = arc.times > max(b.end + _THRUST_MARGIN * b.duration for b in burns)
                 arc = arc[valid] if valid.any() else arc
-            blocks += product_rows(arc, self.kind) if arc else []
+            blocks += product_rows(arc, self.kind, self.window) if arc else []
         return blocks
+
+    def with_slack(self, burn: Burn) -> Burn:
+        """Allowing, if no station watched it, for a thrust that was not steady.
+
+        Steady thrust leaves the orbits either side ΔV n T² / 12 apart. Thrust that ramps, pulses or is
+        fixed in space changes that by a good part, and a direction that wanders adds to it.
+        """
+        if self._tracks and any(tracked_through(track, burn.start, burn.end) for track in self._tracks):
+            return replace(burn, slack_m=0.0)
+        miss = norm(burn.dv[:2]) * self.mean_motion * burn.duration**2 / 12
+        return replace(burn, slack_m=float(_SHAPE_SHARE * miss + _WANDER_RAD * burn.size * burn.duration))
 
     def ranges(
         self, near: Solution, burns: Sequence[Burn], span: Window, *, with_phase: bool = True
@@ -147,6 +164,7 @@ class Case:
     ) -> Solution:
         """The joint fit, starting from an earlier solution's parameters and from these burns."""
         settings = replace(self._fit_settings, iterations=iterations or self._fit_settings.iterations)
+        burns = [self.with_slack(burn) for burn in burns]
         return joint_fit(self.dynamics, blocks, near.parameters, burns, window, settings)
 
     def relaxed(self, solution: Solution, window: Window) -> Solution:

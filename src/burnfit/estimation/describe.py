@@ -1,23 +1,25 @@
 """A solution put into words and numbers, with whatever the data leave open said plainly."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from burnfit import gpstime
-from burnfit.estimation import thrusters
+from burnfit.coverage import BROADCAST, SP3
+from burnfit.estimation import bridge, thrusters
 from burnfit.estimation.alarms import alarms_near
 from burnfit.estimation.apparent import Apparent, apparent, passes_of_views
 from burnfit.estimation.bridge import Meeting
 from burnfit.estimation.case import Case, orbit_of
 from burnfit.estimation.curves import curves
-from burnfit.estimation.product_rows import BROADCAST, SP3
-from burnfit.estimation.range_rows import RANGES, witnesses
+from burnfit.estimation.range_rows import RANGES
 from burnfit.estimation.search import Found
 from burnfit.estimation.views import views
 from burnfit.gnss.constants import SAMPLING_S
 from burnfit.gpstime import iso, stamp
 from burnfit.result import Maneuver, OrbitState
+from burnfit.screening.arcs import sources
 from burnfit_fitting.model import Burn
 from burnfit_fitting.uncertainty import Posterior, posterior
 from burnfit_orbit.dynamics import Orbit, earth_orientation_status
@@ -26,6 +28,16 @@ _USEFUL_BOUND_S = 600.0  # a start and an end are given if the burn is surely sh
 _RIVAL_MISS_RATIO = 10  # once one burn does not fit, the size of the miss decides little
 _NOISY_SCALE = 1.5
 _RUNNING_S = 120.0
+
+
+@dataclass(frozen=True)
+class _Watch:
+    """What the stations saw of a burn."""
+
+    witnesses: tuple[str, ...] = ()
+    start: bool = False
+    end: bool = False
+    running: bool = False  # the data end before the burn can be seen to
 
 
 def describe(case: Case, found: Found) -> list[Maneuver]:
@@ -37,33 +49,27 @@ def describe(case: Case, found: Found) -> list[Maneuver]:
     stations = found.ranges.stations if found.ranges else ()
     maneuvers = []
     for index, estimate in enumerate(posteriors):
+        if found.ranges is None and len(posteriors) == 1:
+            estimate = replace(estimate, rivals=estimate.rivals or _other_meetings(case, estimate.burn))
         burn = estimate.burn
         kept = solution.burns[:index] if case.forward else solution.burns[index + 1 :]
         without = case.dynamics.orbit(solution.parameters, kept) if kept else orbit_of(case.coast)
-        saw = [name for name in witnesses(case.tracks, burn) if name in stations]
+        watch = _watch(case, found, estimate)
         passes = _passes(case, burn, without, solution.burns[index + 1 :]) if case.forward else Apparent()
-        timed = estimate.resolved or (bool(saw) and estimate.duration_bounds[1] < _USEFUL_BOUND_S)
-        running = (
-            case.far is None
-            and case.forward
-            and burn.end > max(t.times[-1] for t in case.tracks) - _RUNNING_S
-        )
-        maneuver = _maneuver(case, _widened(estimate), timed, orbit_of(solution))
+        maneuver = _maneuver(case, _widened(estimate), watch, orbit_of(solution))
         maneuvers.append(
             replace(
                 maneuver,
-                end=None if running else maneuver.end,
-                end_sigma_s=None if running else maneuver.end_sigma_s,
                 evidence=(
                     *(name for name in (SP3, BROADCAST) if name in solution.scales),
                     *(found.ranges.evidence if found.ranges else ()),
                 ),
                 stations=stations,
-                witnesses=tuple(saw),
+                witnesses=watch.witnesses,
                 passes=passes.estimates,
-                alarms=alarms_near(case, burn, without, saw),
+                alarms=alarms_near(case, burn, without, watch.witnesses),
                 warnings=(
-                    *_timing_warnings(estimate, timed, bool(saw), running),
+                    *_timing_warnings(estimate, watch),
                     *_data_warnings(case, found),
                 ),
                 curves=curves(case, burn, without, solution.orbit, passes, stations),
@@ -86,28 +92,46 @@ def describe_equivalent(case: Case, meetings: list[Meeting]) -> Maneuver:
     # An error in the epoch turns the orbital frame, and trades radial against along-track.
     turn = np.array([burn.dv[1], -burn.dv[0], 0, 0, 0]) * case.mean_motion * tau / 2
     covariance += np.outer(turn, turn)
-    rivals = tuple(other.burn for other in meetings[1:] if other.miss_m < _RIVAL_MISS_RATIO * best.miss_m)
-    estimate = Posterior(burn, covariance, (0.0, 0.0), False, rivals)
+    rivals = _other_meetings(case, burn)
+    estimate = Posterior(burn, covariance, (0.0, case.window[1] - case.window[0]), False, rivals)
     warning = (
         f"No single burn joins the orbits, which pass {best.miss_m:.0f} m apart: the burn was long "
         "or in parts, or an orbit is poor. This is the equivalent impulse."
     )
     coast = orbit_of(case.coast)
-    arcs = [arc for arc in (case.anchor, case.far) if arc]
     maneuver = _maneuver(
-        case, estimate, False, coast if case.forward or not case.opposite else orbit_of(case.opposite)
+        case,
+        _widened(estimate),
+        _Watch(),
+        coast if case.forward or not case.opposite else orbit_of(case.opposite),
     )
     return replace(
         maneuver,
-        duration_bounds_s=None,
-        evidence=tuple(
-            name
-            for name, flag in ((SP3, False), (BROADCAST, True))
-            if any(flag in a.from_broadcast for a in arcs)
-        ),
+        evidence=tuple(sources([case.anchor, case.far])),
         warnings=(warning, *_rival_warnings(estimate), *_orientation_warnings(case)),
         curves=curves(case, burn, coast, coast, Apparent(), ()),
     )
+
+
+def _other_meetings(case: Case, burn: Burn) -> tuple[Burn, ...]:
+    """Where the two orbits come about as close. After a large burn the fit is not linear that far away."""
+    found = bridge.meetings(case) if case.opposite else []
+    own = min(found, key=lambda meeting: abs(meeting.burn.epoch - burn.epoch), default=None)
+    return tuple(m.burn for m in found if own and m is not own and m.miss_m < _RIVAL_MISS_RATIO * own.miss_m)
+
+
+def _watch(case: Case, found: Found, estimate: Posterior) -> _Watch:
+    if found.ranges is None:
+        return _Watch()
+    burn, watching = estimate.burn, partial(found.ranges.watching, found.solution)
+    data_end = max(track.times[-1] for track in case.tracks)
+    running = case.far is None and case.forward and burn.end > data_end - _RUNNING_S
+    witnesses = tuple(watching(burn.start, min(burn.end, data_end - _RUNNING_S) if running else burn.end))
+    if not estimate.resolved:  # either edge could lie anywhere in the longest burn that fits
+        timed = bool(witnesses) and estimate.duration_bounds[1] < _USEFUL_BOUND_S
+        return _Watch(witnesses, timed, timed and not running, running)
+    start, end = (bool(watching(edge, edge)) for edge in (burn.start, burn.end))
+    return _Watch(witnesses, start, end and not running, running)
 
 
 def _passes(case: Case, burn: Burn, without: Orbit, later: tuple[Burn, ...]) -> Apparent:
@@ -133,7 +157,7 @@ def _widened(estimate: Posterior) -> Posterior:
     return replace(estimate, covariance=covariance)
 
 
-def _maneuver(case: Case, estimate: Posterior, timed: bool, orbit: Orbit) -> Maneuver:
+def _maneuver(case: Case, estimate: Posterior, watch: _Watch, orbit: Orbit) -> Maneuver:
     burn, craft = estimate.burn, case.candidate.spacecraft
 
     def seconds(weights: list[float]) -> float:
@@ -148,10 +172,10 @@ def _maneuver(case: Case, estimate: Posterior, timed: bool, orbit: Orbit) -> Man
         svn=craft.svn if craft else None,
         epoch=stamp(burn.epoch),
         epoch_sigma_s=seconds([1, 0]),
-        start=stamp(burn.start) if timed else None,
-        start_sigma_s=seconds([1, -0.5]) if timed else None,
-        end=stamp(burn.end) if timed else None,
-        end_sigma_s=seconds([1, 0.5]) if timed else None,
+        start=stamp(burn.start) if watch.start else None,
+        start_sigma_s=seconds([1, -0.5]) if watch.start else None,
+        end=stamp(burn.end) if watch.end else None,
+        end_sigma_s=seconds([1, 0.5]) if watch.end else None,
         dv_rac_mm_s=_mm_s(burn.dv),
         dv_rac_sigma_mm_s=_mm_s(np.sqrt(np.diag(estimate.covariance)[:3])),
         dv_mm_s=round(burn.size * 1e3, 4),
@@ -176,24 +200,25 @@ def _mm_s(values: np.ndarray) -> tuple[float, ...]:
     return tuple(np.round(values * 1e3, 4).tolist())
 
 
-def _timing_warnings(estimate: Posterior, timed: bool, watched: bool, running: bool) -> list[str]:
+def _timing_warnings(estimate: Posterior, watch: _Watch) -> list[str]:
     warnings = _rival_warnings(estimate)
-    longest = f"{estimate.duration_bounds[1]:.0f} s"
-    if running:
+    shortest, longest = estimate.duration_bounds
+    lasted = f"{shortest:.0f} to {longest:.0f} s" if shortest else f"at most {longest:.0f} s"
+    if watch.running:
         warnings.append(
             "The data end before the burn can be seen to: the ΔV is what has been applied so far."
         )
-    elif not timed:
-        why = "The data" if watched else "No station watched the burn, and the other data"
-        warnings.append(f"{why} give no start or end; it lasted at most {longest}.")
+    elif not (watch.start or watch.end):
+        why = "The data" if watch.witnesses else "No station watched the burn, and the other data"
+        warnings.append(f"{why} give no start or end; it lasted {lasted}.")
+    elif not (watch.start and watch.end):
+        warnings.append(
+            f"No station watched the {'end' if watch.start else 'start'}; the burn lasted {lasted}."
+        )
     elif not estimate.resolved:
         warnings.append(
-            f"Too short or too weak for {SAMPLING_S:.0f} s data to resolve its length, which is at most "
-            f"{longest}; start and end are the means of what fits."
-        )
-    elif not watched:
-        warnings.append(
-            "No station watched the burn: start and end follow from the orbit, for constant thrust."
+            f"Too short or too weak for {SAMPLING_S:.0f} s data to resolve its length, which is {lasted}; "
+            "start and end are the means of what fits."
         )
     return warnings
 

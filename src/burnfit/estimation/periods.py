@@ -10,13 +10,15 @@ from burnfit.archive.index import ORBITS, Entry, StationDays, station_days
 from burnfit.archive.loading import PRODUCTS, product_entries
 from burnfit.archive.records import Ledger, Outcome, Period, digest
 from burnfit.archive.workers import Workers
+from burnfit.coverage import OBSERVATIONS, joined
 from burnfit.errors import Skipped
 from burnfit.estimation import tasks
-from burnfit.estimation.resolve import Verdict, needs_observations, resolve
+from burnfit.estimation.resolve import Verdict, cleared_by_orbits, resolve
 from burnfit.gnss.tracking import Track
 from burnfit.gpstime import DAY, HOUR, stamp
 from burnfit.result import Span
 from burnfit.screening.candidates import Candidate
+from burnfit.screening.suspicions import ALARM
 from burnfit.settings import Settings
 from burnfit.version import __version__
 from burnfit_orbit.dynamics import earth_orientation_status
@@ -49,8 +51,17 @@ class Work:
     key: str
     entries: list[Entry]  # all that can bear on it
     candidates: list[Candidate] = field(default_factory=list)
-    coverage: tuple[Span, ...] = ()
+    cleared: dict[str, list[Span]] = field(default_factory=dict)  # by evidence
+    orbits: tuple[Span, ...] = ()
     skipped: list[Skipped] = field(default_factory=list)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.number * PERIOD_S, (self.number + 1) * PERIOD_S
+
+    @property
+    def own_candidates(self) -> list[Candidate]:
+        return [c for c in self.candidates if self.span[0] <= c.first < self.span[1] or ALARM in c.reasons]
 
     @cached_property
     def stations(self) -> StationDays:
@@ -102,8 +113,10 @@ def plan(entries: Sequence[Entry], request: Request) -> list[Work]:
 
 def run(works: Sequence[Work], request: Request, ledger: Ledger, workers: Workers) -> None:
     """Take these periods from files to verdicts, and enter them in the ledger."""
-    _screen(works, request.settings, workers)
-    jobs = [_job(work, c, request.settings) for work in works for c in work.candidates if request.wants(c)]
+    _screen(works, request, workers)
+    jobs = [
+        _job(work, c, request.settings) for work in works for c in work.own_candidates if request.wants(c)
+    ]
     open_jobs = _clear_by_orbits(
         [job for job in jobs if job.key not in ledger.outcomes], request.settings, ledger, workers
     )
@@ -113,7 +126,10 @@ def run(works: Sequence[Work], request: Request, ledger: Ledger, workers: Worker
         _enter(job, verdict, ledger)
     for work in works:
         keys = tuple(job.key for job in jobs if job.work is work)
-        ledger.add(work.key, Period(work.number, keys, work.coverage, tuple(sorted(set(work.skipped)))))
+        coverage = joined(span for spans in work.cleared.values() for span in spans)
+        evidence = tuple(sorted(name for name, spans in work.cleared.items() if spans))
+        skipped = tuple(sorted(set(work.skipped)))
+        ledger.add(work.key, Period(work.number, keys, coverage, skipped, evidence, work.orbits))
 
 
 def observation_days(candidate: Candidate, stations: StationDays, settings: Settings) -> StationDays:
@@ -127,34 +143,43 @@ def references(entries: Sequence[Entry], day: int) -> tuple[Entry, ...]:
     return product_entries(entries, day * DAY - 3 * HOUR, (day + 1) * DAY + 3 * HOUR)
 
 
-def _screen(works: Sequence[Work], settings: Settings, workers: Workers) -> None:
+def _screen(works: Sequence[Work], request: Request, workers: Workers) -> None:
     calls = []
     for work in works:
         observed = sorted({(e.first, e.last) for e in work.entries if e.kind == "observation"})
         orbits = product_entries(work.entries, -np.inf, np.inf, _SCREENED)
-        calls.append((orbits, work.number * PERIOD_S, (work.number + 1) * PERIOD_S, observed, settings))
-    watches = []
-    for work, screened in zip(
-        works, workers.map("Screening orbits", tasks.screen_period, calls), strict=True
-    ):
-        work.candidates, work.coverage, work.skipped = (
-            list(screened.candidates),
-            screened.coverage,
-            list(screened.skipped),
-        )
-        for day, satellites in screened.unwatched:
-            own = [entry for (when, _), files in work.stations.items() if when == day for entry in files]
-            around = product_entries(work.entries, day * DAY - _BEFORE_S, (day + 1) * DAY + 3 * HOUR)
-            watches += [(work, ([*around, *own], satellites, settings))] if own else []
-    results = workers.map("Running detectors", tasks.watch_day, [call for _, call in watches])
-    for (work, _), (alarmed, skipped) in zip(watches, results, strict=True):
-        work.skipped += skipped
-        for new in alarmed:
-            if not any(
-                c.satellite == new.satellite and c.first <= new.last and new.first <= c.last
-                for c in work.candidates
-            ):
-                work.candidates.append(new)
+        calls.append((orbits, work.span, observed, request.settings))
+    results = list(workers.map("Screening orbits", tasks.screen_period, calls))
+    for work, screened in zip(works, results, strict=True):
+        work.candidates, work.skipped = list(screened.candidates), list(screened.skipped)
+        work.cleared, work.orbits = screened.cleared, screened.orbits
+        _watch(work, screened.unwatched, request, workers)
+
+
+def _watch(work: Work, unwatched: dict[int, frozenset[str]], request: Request, workers: Workers) -> None:
+    """Where no measured orbit can show a burn, the detectors may."""
+    calls = []
+    for day, satellites in unwatched.items():
+        own = [entry for (when, _), files in work.stations.items() if when == day for entry in files]
+        around = product_entries(work.entries, day * DAY - _BEFORE_S, (day + 1) * DAY + 3 * HOUR)
+        asked = request.first - DAY < day * DAY < request.last + DAY
+        if own and asked and satellites & set(request.satellites or satellites):
+            calls.append(([*around, *own], satellites, request.settings))
+    alarms = []
+    for watched in workers.map("Running detectors", tasks.watch_day, calls):
+        work.skipped += watched.skipped
+        work.cleared.setdefault(OBSERVATIONS, []).extend(watched.cleared)
+        alarms += [alarm for alarm in watched.alarms if not _is_accounted_for(work, *alarm)]
+    if alarms:
+        orbits = product_entries(work.entries, -np.inf, np.inf, _SCREENED)
+        data_end = max(entry.last for entry in work.entries if entry.kind == "observation")
+        work.candidates += tasks.alarm_candidates(orbits, alarms, data_end, request.settings)
+
+
+def _is_accounted_for(work: Work, satellite: str, time: float) -> bool:
+    """Two arcs that may both be the old prediction do not answer an alarm between them."""
+    own = (c for c in work.candidates if c.satellite == satellite)
+    return any(c.first <= time <= min(c.last, c.vouched_until) for c in own)
 
 
 def _job(work: Work, candidate: Candidate, settings: Settings) -> _Job:
@@ -175,24 +200,17 @@ def _job(work: Work, candidate: Candidate, settings: Settings) -> _Job:
 
 
 def _suspects(work: Work, day: int) -> list[str]:
-    return sorted({c.satellite for c in work.candidates if c.first < (day + 1) * DAY and c.last > day * DAY})
+    doubted = (c for c in work.candidates if not c.shared)
+    return sorted({c.satellite for c in doubted if c.first < (day + 1) * DAY and c.last > day * DAY})
 
 
 def _clear_by_orbits(jobs: list[_Job], settings: Settings, ledger: Ledger, workers: Workers) -> list[_Job]:
     """Most gaps are no burn, and their days' observations need never be read."""
-    needed: set[tuple[int, str]] = set()
-    waiting = jobs
-    # Once a day's files must be read anyway, its other candidates need no test of their own.
-    while waiting := [job for job in waiting if not needed >= job.stations.keys()]:
-        tested, waiting = waiting[: workers.count], waiting[workers.count :]
-        results = workers.map(
-            "Comparing arcs", needs_observations, [(job.candidate, settings) for job in tested]
-        )
-        for job, suspected in zip(tested, results, strict=True):
-            if suspected:
-                needed |= job.stations.keys()
-            else:
-                _enter(job, Verdict(), ledger)
+    tested = [job for job in jobs if job.stations]
+    results = workers.map("Comparing arcs", cleared_by_orbits, [(job.candidate, settings) for job in tested])
+    for job, verdict in zip(tested, results, strict=True):
+        if verdict:
+            _enter(job, verdict, ledger)
     return [job for job in jobs if job.key not in ledger.outcomes]
 
 
@@ -230,6 +248,7 @@ def _enter(job: _Job, verdict: Verdict, ledger: Ledger) -> None:
             verdict.unresolved,
             tuple(sorted(set(job.skipped))),
             job.inputs,
-            verdict.searched,
+            tuple(Span(stamp(first), stamp(last), window.satellites) for first, last in verdict.covered),
+            verdict.evidence,
         ),
     )

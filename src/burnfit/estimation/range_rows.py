@@ -17,12 +17,14 @@ from burnfit.gnss.tracking import Track
 from burnfit.gnss.vectors import norm
 from burnfit.settings import Settings
 from burnfit_fitting import noise
+from burnfit_fitting.joint import Solution
 from burnfit_fitting.model import Burn, Orbit, Rows
 
 RANGES = "ranges"
 _FAR_S, _NEAR_S, _DURING_S = 900.0, 300.0, 90.0
 _CALIBRATED_SHARE = 0.05  # of the antenna offset's sigma that remains with ANTEX
 _FIRST_WITNESSES = 8
+_MARGIN_S, _WATCHED_SHARE = 4 * SAMPLING_S, 0.6
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,17 @@ class RangeRows:
     rows: Rows
     stations: tuple[str, ...]
     evidence: tuple[str, ...]
+    step_stations: np.ndarray  # the first rows are steps of the phase: whose, and from when to when
+    step_spans: np.ndarray
+
+    def watching(self, solution: Solution, start: float, end: float) -> list[str]:
+        """The stations whose phase, as the fit used it, runs through most of a span and a margin."""
+        first, last = start - _MARGIN_S, end + _MARGIN_S
+        seconds = np.diff(self.step_spans.clip(first, last))[:, 0]
+        rejected = np.array(solution.system.rejected_in(self.rows), int)
+        seconds[rejected[rejected < len(seconds)]] = 0
+        needed = _WATCHED_SHARE * (last - first)
+        return [name for name in self.stations if seconds[self.step_stations == name].sum() >= needed]
 
 
 def range_rows(
@@ -98,15 +111,19 @@ def range_rows(
     )
     evidence = [name for name, used in (("phase", np.isfinite(arcs)), ("code", np.isnan(arcs))) if used.any()]
     stations = tuple(sorted({track.site.name for track in sampled}))
-    return RangeRows(Rows(RANGES, times, observe, covariance, _differences(arcs)), stations, tuple(evidence))
+    names = stacked(*[[np.full(len(track), track.site.name) for track in sampled]] * 2)
+    later = np.flatnonzero(np.diff(arcs) == 0) + 1
+    rows = Rows(RANGES, times, observe, covariance, _differences(arcs))
+    return RangeRows(
+        rows, stations, tuple(evidence), names[later], np.column_stack([times[later - 1], times[later]])
+    )
 
 
-def witnesses(tracks: Sequence[Track], burn: Burn) -> list[str]:
-    """The stations whose phase runs through most of the time around a burn."""
-    margin = 4 * SAMPLING_S
-    near = (track.between(burn.start - margin, burn.end + margin) for track in tracks)
-    needed = 0.6 * (burn.duration + 2 * margin)
-    return sorted({t.site.name for t in near if np.diff(t.times)[np.diff(t.arc) == 0].sum() >= needed})
+def tracked_through(track: Track, start: float, end: float) -> bool:
+    """Whether a station's phase runs through most of the time around a burn."""
+    near = track.between(start - _MARGIN_S, end + _MARGIN_S)
+    linked = np.diff(near.times)[np.diff(near.arc) == 0].sum()
+    return bool(linked >= _WATCHED_SHARE * (end - start + 2 * _MARGIN_S))
 
 
 def _sample(view: View, factors: np.ndarray, burns: Sequence[Burn], with_phase: bool) -> _Sample:
@@ -132,7 +149,8 @@ def _within_budget(samples: list[_Sample], burns: Sequence[Burn], most_rows: int
     samples = sorted(
         (s for s in samples if len(s.rows)), key=lambda s: (s.view.track.slow_sigma, s.view.track.site.name)
     )
-    saw = {name for burn in burns for name in witnesses([s.view.track for s in samples], burn)}
+    tracks = [sample.view.track for sample in samples]
+    saw = {t.site.name for t in tracks if any(tracked_through(t, burn.start, burn.end) for burn in burns)}
     names = list(dict.fromkeys(s.view.track.site.name for s in samples))
     place = {s.view.track.site.name: s.view.track.site.position for s in samples}
 

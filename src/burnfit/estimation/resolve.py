@@ -5,17 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from burnfit.coverage import OBSERVATIONS
 from burnfit.estimation import bridge, search
 from burnfit.estimation.case import Case
 from burnfit.estimation.describe import describe, describe_equivalent
 from burnfit.estimation.search import Found
 from burnfit.gnss.tracking import Track
-from burnfit.gpstime import HOUR, stamp
+from burnfit.gpstime import HOUR, from_datetime, stamp
 from burnfit.result import Maneuver, Unresolved
-from burnfit.screening.candidates import ALARM, Candidate
+from burnfit.screening.arcs import sources
+from burnfit.screening.candidates import Candidate
 from burnfit.screening.precise import GAP
+from burnfit.screening.suspicions import ALARM
 from burnfit.settings import Settings
 from burnfit_fitting.model import FitError
+from burnfit_fitting.timing import Window
 from burnfit_orbit.errors import PropagationError
 
 FAILURES = (FitError, PropagationError, np.linalg.LinAlgError)
@@ -29,20 +33,22 @@ class Verdict:
 
     maneuvers: tuple[Maneuver, ...] = ()
     unresolved: tuple[Unresolved, ...] = ()
-    searched: bool = True
+    covered: tuple[Window, ...] = ()  # where the evidence leaves no room for another burn
+    evidence: tuple[str, ...] = ()
 
     def __add__(self, other: "Verdict") -> "Verdict":
-        return Verdict(self.maneuvers + other.maneuvers, self.unresolved + other.unresolved)
+        return Verdict(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
-def needs_observations(candidate: Candidate, settings: Settings) -> bool:
-    """False if the orbits alone clear the candidate, so that no observation file need be read."""
+def cleared_by_orbits(candidate: Candidate, settings: Settings) -> Verdict | None:
+    """The verdict if the orbits alone clear the candidate, so that no observation file need be read."""
     if candidate.before is None or candidate.after is None:
-        return True
+        return None
     try:
-        return bridge.may_hold_burn(Case(candidate, (), settings))
+        case = Case(candidate, (), settings)
+        return None if bridge.may_hold_burn(case) else _coverage(case, ())
     except FAILURES:
-        return True
+        return None
 
 
 def resolve(candidate: Candidate, tracks: Sequence[Track], settings: Settings) -> Verdict:
@@ -55,13 +61,10 @@ def resolve(candidate: Candidate, tracks: Sequence[Track], settings: Settings) -
         case = Case(candidate, tracks, settings)
         if case.far is None and not case.tracks:
             return _one_sided(candidate, candidate.first)
-        found = explain(case)
+        found = None if _is_another_spacecraft(case) else explain(case)
         if found is not None:
-            return (
-                Verdict(tuple(describe(case, search.finished(case, found))))
-                if found.solution.burns
-                else _cleared(case)
-            )
+            burns = tuple(describe(case, search.finished(case, found))) if found.solution.burns else ()
+            return Verdict(burns) + _coverage(case, burns)
         if candidate.inner:
             return sum((resolve(part, tracks, settings) for part in candidate.parts()), Verdict())
         return _unexplained(case)
@@ -93,18 +96,31 @@ def explain(case: Case) -> Found | None:
     return None
 
 
-def _cleared(case: Case) -> Verdict:
-    """Observations clear a one-sided window only as far as they reach."""
-    if case.far is None and case.forward and ALARM not in case.candidate.reasons:
-        reached = max(track.times[-1] for track in case.tracks)
-        if case.window[1] - reached > _UNOBSERVED_S:
-            return _one_sided(case.candidate, reached)
-    return Verdict()
+def _is_another_spacecraft(case: Case) -> bool:
+    if case.far is None or case.is_linear or case.opposite is None:
+        return False
+    return bridge.meetings(case)[0].burn.size > _ANOTHER_SPACECRAFT_M_S
+
+
+def _coverage(case: Case, burns: Sequence[Maneuver]) -> Verdict:
+    """Two arcs speak as far as tracking vouches for the second, and observations as far as they reach."""
+    candidate = case.candidate
+    (first, last), evidence = candidate.span, sources([candidate.before, candidate.after])
+    if case.far is not None:
+        last = min(last, max([candidate.vouched_until, *(from_datetime(m.epoch) + 1 for m in burns)]))
+        return Verdict(covered=((first, last),) * (first < last), evidence=tuple(evidence))
+    times = np.concatenate([track.times for track in case.tracks])
+    reach = (first, times.max()) if case.forward else (times.min(), last)
+    verdict = Verdict(covered=(reach,), evidence=(*evidence, OBSERVATIONS))
+    unobserved = case.forward and case.window[1] - reach[1] > _UNOBSERVED_S
+    if unobserved and not burns and ALARM not in candidate.reasons:
+        return verdict + _one_sided(candidate, reach[1])
+    return verdict
 
 
 def _one_sided(candidate: Candidate, first: float) -> Verdict:
     if candidate.before is None and candidate.reasons == (GAP,):
-        return Verdict(searched=False)  # a satellite that joins the products is no suspicion by itself
+        return Verdict()  # a satellite that joins the products is no suspicion by itself
     side = "after" if candidate.before else "before"
     return _unresolved(candidate, f"no orbit {side} it and no observations", first)
 
@@ -117,7 +133,8 @@ def _unexplained(case: Case) -> Verdict:
     if burn.size > _ANOTHER_SPACECRAFT_M_S:
         reason = "the orbits either side are unrelated; the PRN has probably passed to another spacecraft"
     elif meetings[0].is_near(case):
-        return Verdict((describe_equivalent(case, meetings),))
+        burns = (describe_equivalent(case, meetings),)
+        return Verdict(burns) + _coverage(case, burns)
     else:
         reason = (
             f"the orbit changed, but no single burn explains it: the predictions stay {miss:.0f} m apart, "

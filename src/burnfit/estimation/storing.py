@@ -11,7 +11,7 @@ from burnfit.archive import catalogue
 from burnfit.archive.catalogue import Catalogue
 from burnfit.archive.index import Entry
 from burnfit.archive.records import Ledger, carried_over, distinct
-from burnfit.coverage import clipped, joined
+from burnfit.coverage import EVIDENCE, clipped, joined, open_windows, uncovered, without
 from burnfit.estimation.periods import PERIOD_S, Request
 from burnfit.gpstime import stamp
 from burnfit.result import Result, Span
@@ -32,11 +32,23 @@ def store(
     }
     old = stored.result or Result()
     maneuvers, unresolved = distinct(kept.outcomes.values())
+    own = clipped(result.coverage, request.satellites, -np.inf, np.inf)
+    earlier = old.coverage
+    if old.version != result.version:  # what another release claimed of these days is judged afresh
+        names = request.satellites or tuple({name for span in earlier for name in span.satellites})
+        earlier = without(earlier, [replace(span, satellites=names) for span in searched])
+    coverage = without(joined([*earlier, *own]), open_windows(unresolved))
     result = replace(
         result,
         maneuvers=tuple(maneuvers),
         unresolved=tuple(unresolved),
-        coverage=joined([*old.coverage, *clipped(result.coverage, request.satellites, -np.inf, np.inf)]),
+        coverage=coverage,
+        coverage_evidence=tuple(n for n in EVIDENCE if n in old.coverage_evidence + result.coverage_evidence),
+        uncovered=uncovered(
+            joined([*old.uncovered, *clipped(result.uncovered, request.satellites, -np.inf, np.inf)]),
+            coverage,
+            unresolved,
+        ),
         simulated=result.simulated or old.simulated,
         inputs=tuple(
             sorted({*result.inputs, *(path for outcome in kept.outcomes.values() for path in outcome.inputs)})

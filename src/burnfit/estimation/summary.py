@@ -6,8 +6,8 @@ import numpy as np
 
 from burnfit.archive.index import ORBITS, Entry
 from burnfit.archive.loading import READERS
-from burnfit.archive.records import Ledger, distinct
-from burnfit.coverage import clipped, joined
+from burnfit.archive.records import Ledger, Outcome, Period, distinct
+from burnfit.coverage import EVIDENCE, clipped, joined, open_windows, uncovered, without
 from burnfit.errors import BurnfitError, Skipped
 from burnfit.estimation.periods import Request
 from burnfit.gpstime import DAY, from_datetime, iso
@@ -27,27 +27,31 @@ def assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped],
     ]
     noted = [note for period in done.periods.values() for note in period.skipped]
     noted += [note for outcome in done.outcomes.values() for note in outcome.skipped]
-    spans = [span for period in done.periods.values() for span in period.coverage]
-    spans += [outcome.window for outcome in done.outcomes.values() if outcome.searched]
-    coverage = joined(clipped(spans, (), request.first, request.last))
-    beyond = [span for span in coverage if earth_orientation_status(*_seconds(span)) == "missing"]
+    finished: list[Period | Outcome] = [*done.periods.values(), *done.outcomes.values()]
+    asked = (), request.first, request.last
+    cleared = joined(clipped((span for item in finished for span in item.coverage), *asked))
+    orbits = joined(clipped((span for period in done.periods.values() for span in period.orbits), *asked))
+    coverage = without(cleared, open_windows(unresolved))
+    beyond = [span for span in orbits if earth_orientation_status(*_seconds(span)) == "missing"]
     return Result(
         maneuvers=tuple(maneuvers),
         unresolved=tuple(unresolved),
-        skipped=tuple(sorted({*skipped, *unused, *noted, *_uncovered(entries)})),
+        skipped=tuple(sorted({*skipped, *unused, *noted, *_without_orbit(entries)})),
         warnings=tuple(
             f"{iso(span.start, 0)[:10]} lies outside the Earth orientation table; "
             "upgrade astropy-iers-data or set BURNFIT_EOP."
             for span in beyond[:1]
         ),
         coverage=coverage,
+        coverage_evidence=tuple(name for name in EVIDENCE if any(name in item.evidence for item in finished)),
+        uncovered=uncovered(orbits, coverage, unresolved),
         simulated=any(entry.simulated for entry in used),
         inputs=tuple(entry.path for entry in used),
         settings=to_plain(request.settings),
     )
 
 
-def _uncovered(entries: Sequence[Entry]) -> list[Skipped]:
+def _without_orbit(entries: Sequence[Entry]) -> list[Skipped]:
     """Observation files that no orbit file comes near."""
     spans = np.array([(e.first - 2 * DAY, e.last + 2 * DAY) for e in entries if e.kind in ORBITS]).reshape(
         -1, 2
@@ -69,12 +73,8 @@ def _seconds(span: Span) -> tuple[float, float]:
 
 def check_answered(result: Result, request: Request) -> None:
     """Refuse a run that looked at nothing: its "no burn" would be a wrong answer."""
-    if result.coverage or result.unresolved:
-        check_known(
-            request.satellites,
-            {name for item in result.coverage for name in item.satellites}
-            | {u.satellite for u in result.unresolved},
-        )
+    if spans := [*result.coverage, *result.uncovered, *open_windows(result.unresolved)]:
+        check_known(request.satellites, {name for span in spans for name in span.satellites})
     else:
         within = " within the span asked for" if np.isfinite([request.first, request.last]).any() else ""
         raise BurnfitError(

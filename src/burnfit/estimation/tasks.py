@@ -24,71 +24,94 @@ from burnfit.gnss.tracking import Track, extract_tracks
 from burnfit.gpstime import DAY, HOUR, iso, stamp
 from burnfit.progress import silent
 from burnfit.result import Span, Unresolved
-from burnfit.screening.candidates import Candidate, from_alarms, interruptions, screen
-from burnfit.screening.cleared import Interval, orbit_days, without
+from burnfit.screening.arcs import sources
+from burnfit.screening.candidates import Candidate
+from burnfit.screening.cleared import Interval, interruptions, orbit_days, vouched, within
+from burnfit.screening.stretches import stretches
+from burnfit.screening.suspicions import from_alarms, histories, screen
 from burnfit.settings import ScreeningSettings, Settings
 
 _WATCHING_STATIONS = 40  # more would raise the same alarms
+_DETECTION_DELAY_S = 600.0
 _LOADING = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Screened:
-    """A period's candidates, the days that it covers, and the days on which only detectors can see a burn."""
+    """What the orbit products say of a period."""
 
-    candidates: tuple[Candidate, ...]
-    coverage: tuple[Span, ...]
-    unwatched: tuple[tuple[int, frozenset[str]], ...]  # day, and the satellites without a measured SP3 orbit
+    candidates: tuple[Candidate, ...]  # also those whose windows begin outside it
+    cleared: dict[str, list[Span]]  # by the evidence for it
+    orbits: tuple[Span, ...]
+    unwatched: dict[int, frozenset[str]]  # by day, the satellites that only the detectors can vouch for
     skipped: tuple[Skipped, ...]
 
 
+@dataclass(frozen=True)
+class Watched:
+    """What the detectors say of a day."""
+
+    alarms: list[tuple[str, float]]
+    cleared: list[Span]
+    skipped: list[Skipped]
+
+
 def screen_period(
-    entries: Sequence[Entry],
-    first: float,
-    last: float,
-    observed: Sequence[tuple[float, float]],
-    settings: Settings,
+    entries: Sequence[Entry], period: Interval, observed: Sequence[Interval], settings: Settings
 ) -> Screened:
-    """Screen the products around a period, and keep the candidates whose windows begin in it."""
+    """Screen the products around a period. `observed` are the spans of the observation files."""
     products, skipped = load_products(entries)
-    until = max((end for _, end in observed), default=-np.inf)
-    found = screen(products, settings.screening, until)
-    coverage, notes = _coverage(
-        products, entries, {c.satellite for c in found}, (first, last), settings.screening
+    known = histories(products, settings.screening)
+    found = screen(products, settings.screening, max((end for _, end in observed), default=-np.inf), known)
+    cleared: dict[str, list[Span]] = {}
+    for name, history in known.items():
+        for first, last in within(vouched(history), *period):
+            for evidence in sources(s.arc.between(first, last) for s in history):
+                cleared.setdefault(evidence, []).append(Span(stamp(first), stamp(last), (name,)))
+        skipped += _too_broken(products, entries, name, interruptions(history), period, settings.screening)
+    orbits = joined(
+        Span(stamp(first), stamp(last), (name,))
+        for name in products.satellites
+        for first, last in orbit_days(products, name, *period)
     )
-    unwatched = []
-    for day in np.arange(first, last, DAY):
-        seen = [
-            (max(begin, day), min(end, day + DAY))
-            for begin, end in observed
-            if begin < day + DAY and end > day
-        ]
-        if seen and (
-            names := _without_precise(products, min(begin for begin, _ in seen), max(end for _, end in seen))
-        ):
-            unwatched.append((int(day // DAY), names))
-    candidates = tuple(c for c in found if first <= c.first < last)
-    return Screened(candidates, coverage, tuple(unwatched), (*skipped, *notes))
+    unwatched = {}
+    for day in np.arange(*period, DAY):
+        if seen := within(observed, day, day + DAY):
+            span = min(first for first, _ in seen), max(last for _, last in seen)
+            unwatched[int(day // DAY)] = _unwatched(products, found, *span)
+    return Screened(tuple(found), cleared, orbits, unwatched, tuple(skipped))
 
 
-def watch_day(
-    entries: Sequence[Entry], satellites: frozenset[str], settings: Settings
-) -> tuple[list[Candidate], list[Skipped]]:
-    """Candidates from the network detector's alarms on one day's observations."""
+def watch_day(entries: Sequence[Entry], satellites: frozenset[str], settings: Settings) -> Watched:
+    """Run the detectors on one day's observations. Ranges that follow a prediction vouch for it."""
     stations = list(station_days(entries).values())
     chosen = [entry for files in stations[:: -(-len(stations) // _WATCHING_STATIONS)] for entry in files]
     others = [entry for entry in entries if entry.kind != "observation"]
-    alarms, skipped, _ = run_detectors([*others, *chosen], ["network"], DetectorSettings(), settings, silent)
+    methods = "network", "pseudorange"
+    alarms, skipped, tracked = run_detectors(
+        [*others, *chosen], methods, DetectorSettings(), settings, silent
+    )
     raised = [
         (a.satellite or "", gpstime.from_datetime(a.start))
         for a in alarms
         if a.kind == MANEUVER and a.satellite in satellites
     ]
-    if not raised:
-        return [], skipped
-    return from_alarms(
-        load_products(others)[0], raised, max(entry.last for entry in chosen), settings.screening
-    ), skipped
+    products, cleared = load_products(others)[0], []
+    for name in satellites & tracked.keys():
+        troubled = [
+            gpstime.from_datetime(a.start) - DAY for a in alarms if a.satellite == name and a.kind == MANEUVER
+        ]
+        last = min([tracked[name] - _DETECTION_DELAY_S, *troubled])
+        firsts = [s.arc.first for s in stretches(products, name, settings.screening) if s.arc.first < last]
+        cleared += [Span(stamp(first), stamp(last), (name,)) for first in firsts[-1:]]
+    return Watched(raised, cleared, skipped)
+
+
+def alarm_candidates(
+    entries: Sequence[Entry], alarms: Sequence[tuple[str, float]], data_end: float, settings: Settings
+) -> list[Candidate]:
+    """For alarms that no other candidate accounts for."""
+    return from_alarms(load_products(entries)[0], alarms, data_end, settings.screening)
 
 
 def station_tracks(
@@ -147,37 +170,39 @@ def _ephemeris(entries: tuple[Entry, ...]) -> tuple[Ephemeris, list[Skipped]]:
     return Ephemeris(products), skipped
 
 
-def _coverage(
+def _too_broken(
     products: Products,
     entries: Sequence[Entry],
-    suspects: set[str],
+    name: str,
+    holes: Sequence[Interval],
     period: Interval,
     settings: ScreeningSettings,
-) -> tuple[tuple[Span, ...], list[Skipped]]:
-    """What the orbits clear, and a note on each orbit that is there but that no candidate bridges."""
-    coverage, notes = [], []
-    for name in products.satellites:
-        days = orbit_days(products, name, *period)
-        holes = interruptions(products, name, settings) if name in suspects else []
-        coverage += [Span(stamp(first), stamp(last), (name,)) for first, last in without(days, holes)]
-        for begin, end in holes:
-            lost = [day for day in days if begin <= day[0] and day[1] <= end]
-            if lost and end - begin > settings.longest_gap_days * DAY:
-                span = f"from {iso(lost[0][0], 0)[:10]} to {iso(lost[-1][0], 0)[:10]}"
-                files = (e for e in entries if e.kind in ORBITS and e.overlaps(*lost[0]))
-                notes += [
-                    Skipped(file.path, f"{name}'s orbit is too broken {span} to be searched for burns")
-                    for file in sorted(files, key=lambda e: abs(e.first - lost[0][0]))[:1]
-                ]
-    return joined(coverage), notes
+) -> list[Skipped]:
+    """A note on each orbit that is there, but that no candidate bridges."""
+    notes = []
+    for begin, end in (hole for hole in holes if hole[1] - hole[0] > settings.longest_gap_days * DAY):
+        if lost := [day for day in orbit_days(products, name, *period) if begin <= day[0] and day[1] <= end]:
+            span = f"from {iso(lost[0][0], 0)[:10]} to {iso(lost[-1][0], 0)[:10]}"
+            files = (e for e in entries if e.kind in ORBITS and e.overlaps(*lost[0]))
+            notes += [
+                Skipped(file.path, f"{name}'s orbit is too broken {span} to be searched for burns")
+                for file in sorted(files, key=lambda e: abs(e.first - lost[0][0]))[:1]
+            ]
+    return notes
 
 
-def _without_precise(products: Products, first: float, last: float) -> frozenset[str]:
-    """The satellites of those systems that measured SP3 orbits do not cover over a span."""
-    measured = {name: series.times[~series.predicted] for name, series in products.precise.items()}
-    covered = {
-        name[0]
-        for name, t in measured.items()
-        if (np.abs(t - first) < HOUR).any() and (np.abs(t - last) < HOUR).any()
+def _unwatched(products: Products, found: Sequence[Candidate], first: float, last: float) -> frozenset[str]:
+    """The satellites of which neither measured SP3 records nor a candidate's fit will speak over a span."""
+    first, last = first + HOUR / 2, last - HOUR / 2
+    fitted = {
+        c.satellite
+        for c in found
+        if c.span[0] <= first and last <= (min(c.span[1], c.vouched_until) if c.after else c.last)
     }
-    return frozenset(name for name in products.satellites if name[0] not in covered)
+
+    def is_measured(name: str) -> bool:
+        series = products.precise.get(name)
+        times = series.times[~series.predicted] if series else np.zeros(0)
+        return all((np.abs(times - edge) < HOUR).any() for edge in (first, last))
+
+    return frozenset(name for name in products.satellites if name not in fitted and not is_measured(name))

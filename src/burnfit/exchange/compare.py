@@ -10,7 +10,7 @@ from typing import Any
 
 from burnfit.archive.catalogue import JSON_NAME, NAME, load
 from burnfit.archive.index import Paths, files_under, path_list
-from burnfit.coverage import covers
+from burnfit.coverage import covers, joined, open_windows
 from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
 from burnfit.exchange.references import is_nanu, listed, read_nanus, read_reference
 from burnfit.formats.listed_burn import ListedBurn
@@ -87,7 +87,8 @@ def compare(
     if tolerance_s <= 0 or (year is not None and not 1980 <= year < 2100):
         raise UsageError("the tolerance must be positive, and the year between 1980 and 2099")
     own = load(result)
-    burns, coverage = listed(own), own.coverage or _assumed_coverage(own)
+    burns, coverage = listed(own), joined([*own.coverage, *open_windows(own.unresolved)])
+    coverage = coverage if own.coverage or own.uncovered else (*coverage, *_assumed_coverage(own))
     lists, skipped = _read(references, year)
     pairs, missed, outside, matched = [], [], 0, set()
     for source, theirs in lists.items():

@@ -4,9 +4,13 @@ import numpy as np
 
 from burnfit.gnss.constants import EARTH_RATE_RAD_S, EARTH_SPIN, GM_EARTH, J2, LIGHT_M_S
 from burnfit.gnss.vectors import cross, dot, norm, rotate_z
+from burnfit.gpstime import DAY, HOUR
 
 # How far from its reference time a record is used, s.
 VALID_S = {"G": 7200.0, "J": 3600.0, "E": 7200.0, "C": 3600.0, "R": 1800.0}
+# How old an upload gets in normal operation, s.
+_UPLOAD_AGE_S = {"G": DAY, "J": 2 * HOUR, "E": 3 * HOUR, "C": HOUR, "R": DAY}
+_QZSS_HEALTH_BITS = 0x2C  # L1 as a whole, L2 and L5
 _GM = {"G": 3.986005e14, "J": 3.986005e14}
 _BEIDOU_EARTH_RATE_RAD_S = 7.292115e-5
 _COS_TILT, _SIN_TILT = np.cos(np.radians(5)), np.sin(np.radians(5))
@@ -16,10 +20,26 @@ _GLONASS_STEPS = 12
 
 
 def is_healthy(records: np.ndarray) -> np.ndarray:
-    """By each record's own flag. QZSS's lowest bit is about a signal that is not used here."""
-    return np.where(
-        np.char.startswith(records["satellite"], "J"), records["health"] < 2, records["health"] == 0
-    )
+    """By each record's own flag.
+
+    QZSS sets a bit for each signal that is off, and L1 C/A and L1 C/B take turns on healthy satellites.
+    The other systems' words are zero unless the message or a signal that it serves is at fault.
+    """
+    mask = np.where(np.char.startswith(records["satellite"], "J"), _QZSS_HEALTH_BITS, -1)
+    return records["health"].clip(0, 2**16).astype(int) & mask == 0
+
+
+def known_until(satellite: str, records: np.ndarray) -> np.ndarray:
+    """The time up to which each record surely rests on tracking: the earliest that its upload can have been.
+
+    An unhealthy record vouches for nothing, since after a burn the old orbit stays on the air.
+    """
+    age = np.full(len(records), _UPLOAD_AGE_S[satellite[0]])
+    if satellite[0] == "G":  # IS-GPS-200, 20.3.4.5: the first record of an upload has its toe off the hour
+        age[records["toe"] % HOUR != 0] = VALID_S["G"]
+    elif satellite[0] == "C":  # AODE counts hours up to 24, and days from there
+        age += np.interp(records["issue"], [0, 24, 25, 31], [0, DAY, 2 * DAY, 8 * DAY])
+    return np.where(is_healthy(records), records["toe"] - age, -np.inf)
 
 
 def states(satellite: str, records: np.ndarray, times: np.ndarray) -> np.ndarray:

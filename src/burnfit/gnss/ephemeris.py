@@ -10,7 +10,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 
 from burnfit.gnss import broadcast
 from burnfit.gnss.antennas import Pattern, satellite_pattern
-from burnfit.gnss.constants import EARTH_SPIN, SAMPLING_S
+from burnfit.gnss.constants import EARTH_SPIN, LIGHT_M_S, SAMPLING_S
 from burnfit.gnss.products import Products
 from burnfit.gnss.ranging import Transmitters, transmitters
 from burnfit.gnss.signals import Signals, slots_of
@@ -21,7 +21,7 @@ _SPLINE_DEGREE = 9
 _LONGEST_CLOCK_GAP_S = 1900.0
 _ON_GRID_S = 0.1
 # The error of a range computed from each source, m.
-PRECISE_SIGMA_M, _PREDICTED_SIGMA_M, _BROADCAST_SIGMA_M = 0.05, 0.5, 1.0
+PRECISE_SIGMA_M, _PREDICTED_SIGMA_M, _BROADCAST_SIGMA_M, _UNHEALTHY_SIGMA_M = 0.05, 0.5, 1.0, 3.0
 
 
 @dataclass(frozen=True)
@@ -150,9 +150,12 @@ class Ephemeris:
         clock = np.interp(times, known, offsets, left=np.nan, right=np.nan)
         return np.where(known[after] - known[before] < _LONGEST_CLOCK_GAP_S, clock, np.nan)
 
+    def _usable_records(self, satellite: str, records: np.ndarray) -> np.ndarray:
+        return records[broadcast.is_healthy(records)]
+
     def _from_broadcast(self, satellite: str, times: np.ndarray, course: Course) -> None:
         records = self.products.broadcast.get(satellite)
-        if records is None or not len(records := records[broadcast.is_healthy(records)]):
+        if records is None or not len(records := self._usable_records(satellite, records)):
             return
         index, valid = broadcast.nearest(satellite, records, times)
         rows = np.flatnonzero(valid & np.isnan(course.clock))
@@ -160,4 +163,19 @@ class Ephemeris:
             chosen = records[index[rows]]
             states = broadcast.states(satellite, chosen, times[rows])
             clock = broadcast.clocks(satellite, chosen, times[rows], states)
-            course.fill(rows, states, clock, _BROADCAST_SIGMA_M, -chosen["toe"])
+            sigma = np.where(broadcast.is_healthy(chosen), _BROADCAST_SIGMA_M, _UNHEALTHY_SIGMA_M)
+            course.fill(rows, states, clock, sigma, -chosen["toe"])
+
+
+def known_clock(products: Products, satellite: str, time: float) -> tuple[float, float] | None:
+    """The offset, m, and rate, m/s, of a line through the clock values nearest before a time."""
+    rows = products.clocks.get(satellite, np.zeros((0, 2)))
+    rows = rows[(rows[:, 0] <= time) & (rows[:, 0] > time - 2 * DAY)]
+    if len(rows) >= 4:
+        rows = rows[rows[:, 0] >= min(rows[-1, 0] - DAY / 2, rows[-4, 0])]
+        rate, offset = np.polyfit(rows[:, 0] - time, rows[:, 1] * LIGHT_M_S, 1)
+        return float(offset), float(rate)
+    if (records := products.broadcast.get(satellite)) is None:
+        return None
+    record = records[max(int(np.searchsorted(records["toe"], time, "right")) - 1, 0)]
+    return LIGHT_M_S * (record["af0"] + record["af1"] * (time - record["toc"])), LIGHT_M_S * record["af1"]

@@ -26,6 +26,7 @@ class Series:
     predicted: np.ndarray
     step: np.ndarray  # the sampling of the record's file, s
     origin: np.ndarray  # the first epoch of the record's file: records with one origin share their errors
+    centre: np.ndarray  # the agency that its file names
 
     def __getitem__(self, chosen: np.ndarray | slice) -> Self:
         return type(self)(*(getattr(self, part.name)[chosen] for part in fields(self)))
@@ -56,6 +57,12 @@ class Products:
         """Those with an orbit."""
         return sorted(self.precise.keys() | self.broadcast.keys())
 
+    def epochs(self, satellite: str) -> np.ndarray:
+        """The times of a satellite's measured SP3 records and of its broadcast records, in order."""
+        series, records = self.precise.get(satellite), self.broadcast.get(satellite)
+        measured = series.times[~series.predicted] if series else np.zeros(0)
+        return np.union1d(measured, np.zeros(0) if records is None else records["toe"])
+
     def spacecraft(self, satellite: str, time: float) -> Assignment | None:
         """The spacecraft behind a PRN, if the metadata say."""
         held = [a for a in self.assignments if a.satellite == satellite and a.first <= time < a.last]
@@ -79,9 +86,8 @@ def merge_precise(files: Sequence[Sp3]) -> dict[str, Series]:
         constant = np.ones(len(file.times))
         for column, satellite in enumerate(file.satellites):
             flags = file.maneuver[:, column], file.predicted[:, column]
-            series = Series(
-                file.times, file.positions[:, column], *flags, step * constant, file.times[0] * constant
-            )
+            source = step * constant, file.times[0] * constant, np.full(len(constant), file.agency, "U4")
+            series = Series(file.times, file.positions[:, column], *flags, *source)
             present = np.isfinite(series.positions[:, 0])
             for kept in (present & ~series.predicted, present & series.predicted):
                 if satellite[0] in SYSTEMS and kept.any():

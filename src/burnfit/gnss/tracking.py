@@ -85,9 +85,13 @@ def extract_tracks(
     if norm(fix[0] - site.position) > 5 + 3 * fix[1]:
         site, position_sigma = replace(site, position=fix[0]), max(fix[1], 1.0) * 3
     residuals = station_residuals(site, signals, ephemeris, settings)
-    reference = _best_references(residuals, ~wanted & ~np.isin(signals.satellites, list(suspects)))
-    if not reference.any():
-        raise BurnfitError("all the satellites that it has orbits for are under suspicion")
+    modelled, unsuspected = (
+        np.isfinite(residuals.code).any(axis=0),
+        ~np.isin(signals.satellites, list(suspects)),
+    )
+    # Burns are rare: where most satellites are under suspicion, most of the suspicions are idle.
+    choices = (modelled & ~wanted & unsuspected, modelled & ~wanted, modelled)
+    reference = _best_references(residuals, next(c for c in choices if 2 * c.sum() >= modelled.sum()))
     calibration = calibrate(signals.times, residuals, reference, position_sigma, settings)
     site = replace(site, position=site.position + calibration.offset)
 

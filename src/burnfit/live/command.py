@@ -72,7 +72,7 @@ def monitor(
                 watch.add(observations)
             heard = time.monotonic() if arrival.observations or arrival.more else heard
             done = all(source.finished for source in opened) or (
-                idle_s is not None and time.monotonic() - heard > idle_s
+                idle_s is not None and not arrival.more and time.monotonic() - heard > idle_s
             )
             for note in [*arrival.notes, *map(str, sorted(store.skipped - said))]:
                 notify(note)

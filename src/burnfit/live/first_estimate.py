@@ -13,7 +13,7 @@ from burnfit.gnss.site import spread_out
 from burnfit.gnss.tracking import Track, extract_tracks
 from burnfit.gpstime import HOUR, from_datetime
 from burnfit.result import Detection, Maneuver
-from burnfit.screening.candidates import from_alarms
+from burnfit.screening.suspicions import from_alarms
 from burnfit.settings import Settings
 
 _KEPT_S = 5 * HOUR

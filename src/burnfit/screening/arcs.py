@@ -1,14 +1,19 @@
 """Stretches of one satellite's orbit that hold no burn, from SP3 or from broadcast records."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
+from burnfit.coverage import BROADCAST, SP3
 from burnfit.gnss import broadcast
 from burnfit.gnss.products import Series
+from burnfit.gnss.vectors import norm
 from burnfit.gpstime import DAY, HOUR
 
+FEWEST_POSITIONS = 5  # for an orbit
+FLAG_LASTS_S = 2 * DAY  # a health flag that stands for longer is a state, not the notice of a burn
 _RECORD_SPACING_S = 0.8 * HOUR  # Galileo's ten-minute records repeat one another
 
 
@@ -21,6 +26,8 @@ class Arc:
     group: np.ndarray  # positions of one group share their errors
     from_broadcast: np.ndarray
     healthy: np.ndarray
+    known_until: np.ndarray  # a position is evidence of the orbit up to here, and a prediction beyond
+    misfit_m: np.ndarray  # by how much its broadcast record misses the neighbouring ones
 
     def __getitem__(self, chosen: np.ndarray | slice) -> Self:
         return type(self)(*(getattr(self, part.name)[chosen] for part in fields(self)))
@@ -46,16 +53,30 @@ class Arc:
         """The part within a span."""
         return self[(self.times >= first) & (self.times <= last)]
 
+    @property
+    def vouched_until(self) -> float:
+        """Up to where the arc shows that there was no burn."""
+        return float(self.known_until.max())
+
     def trusted(self) -> Self:
-        """Without the positions from unhealthy records, if that leaves enough for an orbit."""
-        return self[self.healthy] if self.healthy.sum() >= 6 else self
+        """Without the positions from unhealthy records, wherever healthy ones are near enough to serve."""
+        good = self.times[self.healthy]
+        near = np.searchsorted(good, self.times + FLAG_LASTS_S) - np.searchsorted(
+            good, self.times - FLAG_LASTS_S
+        )
+        return self[self.healthy | (near <= FEWEST_POSITIONS)]
+
+
+def sources(arcs: Iterable[Arc | None]) -> list[str]:
+    """Those of `sp3` and `broadcast` that the arcs come from."""
+    kinds = {bool(flag) for arc in arcs if arc for flag in np.unique(arc.from_broadcast)}
+    return [name for name, flag in ((SP3, False), (BROADCAST, True)) if flag in kinds]
 
 
 def precise_arc(series: Series) -> Arc:
     """From SP3 records."""
-    return Arc(
-        series.times, series.positions, series.origin, np.zeros(len(series), bool), np.ones(len(series), bool)
-    )
+    no = np.zeros(len(series), bool)
+    return Arc(series.times, series.positions, series.origin, no, ~no, series.times, np.zeros(len(series)))
 
 
 def broadcast_arc(satellite: str, records: np.ndarray) -> Arc:
@@ -70,6 +91,20 @@ def broadcast_arc(satellite: str, records: np.ndarray) -> Arc:
         broadcast.VALID_S[satellite[0]], 1.5 * HOUR
     )
     positions = broadcast.states(satellite, records[chosen], times)[:, :3]
-    # Uploads cannot be told apart; half a day stands for one.
-    arc = Arc(times, positions, -(toe[chosen] // (DAY / 2)), np.ones(len(times), bool), healthy[chosen])
+    # Few uploads can be told apart; half a day stands for one.
+    group = -(toe[chosen] // (DAY / 2))
+    # A record that was left out above may be the one that shows an upload.
+    known = np.maximum.accumulate(broadcast.known_until(satellite, records))
+    known = known[np.searchsorted(toe, toe[chosen] + _RECORD_SPACING_S) - 1]
+    misfit = np.repeat(_misfits(satellite, records[sorted(kept)]), 5)
+    arc = Arc(times, positions, group, np.ones(len(times), bool), healthy[chosen], known, misfit)
     return arc[np.unique(times, return_index=True)[1]]
+
+
+def _misfits(satellite: str, records: np.ndarray) -> np.ndarray:
+    """Each record's larger jump at a hand-over. Around a burn they reach tens of metres."""
+    toe = records["toe"]
+    middle = (toe[1:] + toe[:-1]) / 2
+    old, new = (broadcast.states(satellite, side, middle)[:, :3] for side in (records[:-1], records[1:]))
+    jumps = np.pad(np.where(np.diff(toe) <= 2 * broadcast.VALID_S[satellite[0]], norm(new - old), 0), 1)
+    return np.maximum(jumps[1:], jumps[:-1])

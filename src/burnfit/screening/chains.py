@@ -4,35 +4,39 @@ import numpy as np
 
 from burnfit.gnss import broadcast
 from burnfit.gnss.constants import GEOSYNCHRONOUS_ABOVE_M
+from burnfit.gnss.statistics import runs
 from burnfit.gnss.vectors import norm
-from burnfit.gpstime import HOUR
+from burnfit.gpstime import DAY, HOUR
+from burnfit.screening.gaps import differences_across
 from burnfit.settings import ScreeningSettings
 
 _LOOK_BACK = 4  # records; a stale or misfiled one can stand between two that agree
-_SAME_SPACECRAFT_M = 5e4
-_LONGEST_GAP_S = 16 * HOUR
-_DIFFERENT, _UNKNOWN, _LIKELY, _SAME = range(4)
+_LONGEST_GAP_S = DAY
 
 
 def chains(satellite: str, records: np.ndarray, settings: ScreeningSettings) -> list[np.ndarray]:
     """The chains in the order of their beginnings. A record that agrees with no other is dropped."""
-    label = np.arange(len(records))
-    lags = range(1, min(_LOOK_BACK + 1, len(records)))
-    if not lags:
+    pairs = [
+        (late - lag, late) for late in range(len(records)) for lag in range(1, min(_LOOK_BACK, late) + 1)
+    ]
+    if not pairs:
         return []
-    early, late = (
-        np.concatenate([records[:-lag] if first else records[lag:] for lag in lags]) for first in (1, 0)
-    )
-    verdicts = np.split(
-        _agreement(satellite, early, late, settings), np.cumsum([len(records) - lag for lag in lags])
-    )
-    for index in range(len(records)):
-        pairs = [(verdicts[lag - 1][index - lag], -lag) for lag in lags if lag <= index]
-        verdict, back = max(pairs, default=(_UNKNOWN, 0))
-        # A loose match across a gap counts only if no close look at that same chain says otherwise.
-        refuted = any(v == _DIFFERENT and label[index + lag] == label[index + back] for v, lag in pairs)
-        if verdict == _SAME or (verdict == _LIKELY and not refuted):
-            label[index] = label[index + back]
+    early, late = np.array(pairs).T
+    gap = records["toe"][late] - records["toe"][early]
+    overlap = gap <= max(1.1 * broadcast.VALID_S[satellite[0]], HOUR)
+    same = _meet_half_way(satellite, records[early], records[late], settings)
+    # A station hears a satellite only while it is in view, so its records have gaps every day.
+    loose = ~overlap & (gap <= _LONGEST_GAP_S) & ~np.isin(late, late[same])
+    if loose.any():
+        loose[loose] = _meet_across_gap(satellite, records[early[loose]], records[late[loose]], settings)
+
+    label = np.arange(len(records))
+    for own in runs(np.diff(late, prepend=0) != 0):
+        chain_of = label[early[own]]
+        # A loose match counts only if no close look at that same chain says otherwise.
+        refuted = np.isin(chain_of, chain_of[overlap[own] & ~same[own]])
+        if len(matches := chain_of[same[own] | (loose[own] & ~refuted)]):
+            label[late[own.start]] = matches[0]
     found = [records[label == value] for value in np.unique(label)]
     return [chain for chain in found if np.ptp(chain["toe"]) > 0.2 * broadcast.VALID_S[satellite[0]]]
 
@@ -50,17 +54,16 @@ def tolerance_m(positions: np.ndarray, settings: ScreeningSettings) -> float:
     return settings.broadcast_geosynchronous_m if high else settings.broadcast_meo_m
 
 
-def _agreement(
+def _meet_half_way(
     satellite: str, early: np.ndarray, late: np.ndarray, settings: ScreeningSettings
 ) -> np.ndarray:
-    """Records that overlap are compared half-way. Across a gap only the semi-major axis is left to go by."""
-    gap, middle = late["toe"] - early["toe"], (late["toe"] + early["toe"]) / 2
+    middle = (late["toe"] + early["toe"]) / 2
     states = [broadcast.states(satellite, records, middle) for records in (early, late)]
-    apart = separation(*states)
-    overlap = gap <= max(1.1 * broadcast.VALID_S[satellite[0]], HOUR)
-    close = apart < tolerance_m(states[0][:, :3], settings)
-    axes = [broadcast.semi_major_axes(satellite, records) for records in (early, late)]
-    # The axis that a geosynchronous satellite broadcasts steps by kilometres with no burn.
-    steady = (np.abs(axes[0] - axes[1]) < settings.axis_step_m) & (axes[0] < GEOSYNCHRONOUS_ABOVE_M)
-    likely = steady & (apart < _SAME_SPACECRAFT_M) & (gap < _LONGEST_GAP_S)
-    return np.select([close, overlap, likely], [_SAME, _DIFFERENT, _LIKELY], _UNKNOWN)
+    return separation(*states) < tolerance_m(states[0][:, :3], settings)
+
+
+def _meet_across_gap(
+    satellite: str, early: np.ndarray, late: np.ndarray, settings: ScreeningSettings
+) -> np.ndarray:
+    axis_step, apart = differences_across(satellite, early, late)
+    return (np.abs(axis_step) < settings.axis_step_m) & (apart < settings.across_gap_m).all(axis=1)

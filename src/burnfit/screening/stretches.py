@@ -1,5 +1,6 @@
 """One satellite's history as stretches of unbroken orbit, with broadcast records standing in for SP3."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +9,9 @@ from burnfit.gnss import broadcast
 from burnfit.gnss.products import Products
 from burnfit.gnss.statistics import runs
 from burnfit.gnss.vectors import norm
+from burnfit.gpstime import DAY
 from burnfit.screening import precise
-from burnfit.screening.arcs import Arc, broadcast_arc, precise_arc
+from burnfit.screening.arcs import FEWEST_POSITIONS, Arc, broadcast_arc, precise_arc
 from burnfit.screening.chains import chains, tolerance_m
 from burnfit.settings import ScreeningSettings
 
@@ -80,7 +82,7 @@ def _attach(
             return []
         if edge and chain["toe"][0] < near.last - broadcast.VALID_S[satellite[0]]:
             return []  # SP3 had already left this orbit behind
-    return [Stretch(part, STEP)]
+    return [Stretch(part, STEP)] if len(part) >= FEWEST_POSITIONS else []
 
 
 def _split_at_health_flags(stretch: Stretch) -> list[Stretch]:
@@ -88,3 +90,18 @@ def _split_at_health_flags(stretch: Stretch) -> list[Stretch]:
     arc = stretch.arc
     lifted = np.diff(arc.healthy, prepend=True) & arc.healthy & (np.cumsum(arc.healthy) > 1)
     return [Stretch(arc[run], HEALTH if run.start else stretch.reason) for run in runs(lifted)]
+
+
+def is_sound(history: Sequence[Stretch], index: int) -> bool:
+    """False for an inner stretch that may be a centre's or an operator's failed fit through a burn."""
+    if index in (0, len(history) - 1):
+        return True
+    previous, own, following = history[index - 1 : index + 2]
+    if len(own.arc) < FEWEST_POSITIONS:
+        return False
+    if own.arc.last - own.arc.first > DAY:
+        return True
+    if not own.arc.healthy.any():  # a flag that never lifts says nothing about this stretch
+        return not (previous.arc.healthy.any() or following.arc.healthy.any())
+    edges = own.reason, following.reason
+    return precise.BREAK not in edges or precise.FLAG in edges

@@ -40,6 +40,8 @@ def broadcast_records(
     records = np.zeros(len(toe), KEPLER)
     records["satellite"], records["toc"], records["toe"] = satellite, toe, toe
     records["toe_of_week"], records["issue"] = (toe - behind) % gpstime.WEEK, np.arange(len(toe)) % 240
+    if satellite[0] == "C":
+        records["issue"] = 1  # BeiDou counts the hours since the upload here
     records["af0"] = truth.clock(satellite, toe)
     records["af1"] = (truth.clock(satellite, toe + valid) - truth.clock(satellite, toe - valid)) / (2 * valid)
 
@@ -58,6 +60,10 @@ def broadcast_records(
         ).reshape(-1, _POINTS, 6)
     records = _fitted(satellite, records, elapsed, states)
     records["m0"] += random.normal(0, _ALONG_TRACK_NOISE_RAD, len(toe))
+    if scenario.heard_only:
+        position = truth.states(satellite, toe)[:, :3]
+        heard = [dot(unit(position - site.position), site.axes[2]) > 0 for site in scenario.sites]
+        records = records[np.any(heard, axis=0)]
     return records
 
 

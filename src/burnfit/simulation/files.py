@@ -15,7 +15,6 @@ from burnfit.formats.rinex_writer import format_navigation, format_observations
 from burnfit.formats.sp3 import Sp3
 from burnfit.formats.sp3_writer import format_sp3
 from burnfit.gnss.antennas import Pattern
-from burnfit.gnss.constants import SAMPLING_S
 from burnfit.gnss.ranging import transmitters
 from burnfit.gnss.site import site_at
 from burnfit.gnss.vectors import norm, rac_axes
@@ -99,26 +98,9 @@ def write_scenario(scenario: Scenario, folder: Path, progress: Progress = silent
             format_sp3(_precise(scenario, truth, day, random), [SIMULATED]),
         )
     if scenario.broadcast:
-        records = np.concatenate(
-            [broadcast_records(scenario, truth, name, random) for name in truth.satellites]
-        )
-        for day in days:
-            own = records[records["toe"] // DAY == day // DAY]
-            atomic.write(folder / f"BRDC00SIM_U_{_label(day)}_01D_MN.rnx", format_navigation(own, SIMULATED))
+        _write_navigation(scenario, truth, folder, random)
     if scenario.sites:
-        times = np.arange(*scenario.observed, SAMPLING_S)
-        sky = {
-            name: transmitters(times, truth.states(name, times), truth.clock(name, times), Pattern())
-            for name in truth.satellites
-        }
-        for number, site in enumerate(scenario.sites):
-            progress("Simulating stations", number, len(scenario.sites))
-            text = format_observations(
-                observe(scenario, site, times, sky, np.random.default_rng([scenario.seed, 3, number])),
-                SIMULATED,
-            )
-            code = site.name.upper() if len(site.name) == 4 and site.name.isalnum() else f"S{number + 1:03d}"
-            atomic.write(folder / f"{code}00SIM_U_{_label(times[0])}_01D_30S_MO.rnx", text)
+        _write_observations(scenario, truth, folder, progress)
     result = Result(
         maneuvers=tuple(_true_maneuver(name, burn) for name, burn in scenario.burns),
         coverage=(Span(stamp(scenario.first_day), stamp(scenario.end), tuple(truth.satellites)),),
@@ -126,6 +108,38 @@ def write_scenario(scenario: Scenario, folder: Path, progress: Progress = silent
     )
     atomic.write(folder / TRUTH_NAME, json.dumps(result.to_dict(), indent=2) + "\n")
     return result
+
+
+def _write_navigation(
+    scenario: Scenario, truth: Constellation, folder: Path, random: np.random.Generator
+) -> None:
+    records = np.concatenate([broadcast_records(scenario, truth, name, random) for name in truth.satellites])
+    for day in np.arange(scenario.first_day, scenario.end, DAY):
+        own = records[records["toe"] // DAY == day // DAY]
+        own["satellite"] = [scenario.prn(name, day) for name in own["satellite"]]
+        atomic.write(folder / f"BRDC00SIM_U_{_label(day)}_01D_MN.rnx", format_navigation(own, SIMULATED))
+
+
+def _write_observations(scenario: Scenario, truth: Constellation, folder: Path, progress: Progress) -> None:
+    """A file for each station and day."""
+    epochs = np.arange(*scenario.observed, scenario.sampling_s)
+    days = np.split(epochs, np.flatnonzero(np.diff(epochs // DAY)) + 1)
+    for count, times in enumerate(days):
+        sky = {
+            scenario.prn(name, times[0]): transmitters(
+                times, truth.states(name, times), truth.clock(name, times), Pattern()
+            )
+            for name in truth.satellites
+        }
+        for number, site in enumerate(scenario.sites, count * len(scenario.sites)):
+            progress("Simulating stations", number, len(days) * len(scenario.sites))
+            observations = observe(
+                scenario, site, times, sky, np.random.default_rng([scenario.seed, 3, number])
+            )
+            plain = len(site.name) == 4 and site.name.isalnum()
+            code = site.name.upper() if plain else f"S{number % len(scenario.sites) + 1:03d}"
+            name = f"{code}00SIM_U_{_label(times[0])}_01D_30S_MO.rnx"
+            atomic.write(folder / name, format_observations(observations, SIMULATED))
 
 
 def _precise(scenario: Scenario, truth: Constellation, day: float, random: np.random.Generator) -> Sp3:
@@ -146,9 +160,8 @@ def _precise(scenario: Scenario, truth: Constellation, day: float, random: np.ra
             elif burn.start < day + DAY and burn.end > day:
                 positions[:, column] = np.nan
     clocks = np.column_stack([truth.clock(name, times) for name in truth.satellites])
-    return Sp3(
-        "", "d", "SIM", "ITRF", times, tuple(truth.satellites), positions, clocks, flags, np.zeros_like(flags)
-    )
+    names = tuple(scenario.prn(name, day) for name in truth.satellites)
+    return Sp3("", "d", "SIM", "ITRF", times, names, positions, clocks, flags, np.zeros_like(flags))
 
 
 def _true_maneuver(satellite: str, burn: Burn) -> Maneuver:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from burnfit.gnss.constants import SAMPLING_S
 from burnfit.gnss.site import Site, site_at
 from burnfit.gpstime import DAY, HOUR
 from burnfit_fitting.model import Burn
@@ -45,10 +46,22 @@ class Scenario:
     flag_lead_s: float = 1.5 * HOUR  # a satellite is set unhealthy this long before a burn
     upload_delay_s: float = 4.5 * HOUR  # and its old orbit stays on the air for this long after
     slips_a_day: float = 1.0  # for each satellite at each station
+    sampling_s: float = SAMPLING_S
+    heard_only: bool = False  # only the broadcast records that one of the sites could have received
+    swaps: tuple[
+        tuple[str, str, float], ...
+    ] = ()  # two PRNs that exchange their spacecraft from a midnight on
 
     @property
     def end(self) -> float:
         return self.first_day + self.days * DAY
+
+    def prn(self, satellite: str, day: float) -> str:
+        """What the spacecraft that began under this name transmits on a day."""
+        for one, other, since in self.swaps:
+            if day >= since and satellite in (one, other):
+                satellite = other if satellite == one else one
+        return satellite
 
     def burns_of(self, satellite: str) -> list[Burn]:
         """In time order."""

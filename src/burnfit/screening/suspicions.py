@@ -1,0 +1,213 @@
+"""From each satellite's stretches of orbit, from notices and from alarms to candidates."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from burnfit.formats.nanu import maneuver_windows
+from burnfit.gnss.antennas import satellite_pattern
+from burnfit.gnss.ephemeris import known_clock
+from burnfit.gnss.products import Products
+from burnfit.gpstime import DAY, HOUR
+from burnfit.screening.arcs import FEWEST_POSITIONS, Arc
+from burnfit.screening.candidates import Candidate, window_between
+from burnfit.screening.precise import FLAG, GAP
+from burnfit.screening.stretches import HEALTH, Stretch, is_sound, stretches
+from burnfit.settings import ScreeningSettings
+
+NANU, ALARM = "NANU", "detector alarm"
+_FLAG_MARGIN_S = 1800.0  # a flag marks one interval, but the burn can be longer
+_AFTER_ALARM_S = DAY / 2
+_FEWEST_PEERS = 3
+
+Histories = dict[str, list[Stretch]]
+
+
+def histories(products: Products, settings: ScreeningSettings) -> Histories:
+    """The stretches of every satellite that has any."""
+    found = {name: stretches(products, name, settings) for name in products.satellites}
+    return {name: history for name, history in found.items() if history}
+
+
+def screen(
+    products: Products,
+    settings: ScreeningSettings,
+    observed_until: float = -np.inf,
+    known: Histories | None = None,
+) -> list[Candidate]:
+    """The candidates of all satellites. `observed_until` is the end of the observation files."""
+    known = histories(products, settings) if known is None else known
+    data_end = max([observed_until, *(history[-1].arc.last for history in known.values())])
+    notices = maneuver_windows(list(products.notices))
+    found = []
+    for satellite, history in known.items():
+        own = [
+            *_before_first_stretch(products, satellite, history[0], observed_until, settings),
+            *_between(products, satellite, history, settings),
+            *_after_last_stretch(products, satellite, history[-1].arc, data_end, settings),
+        ]
+        for notice in (notice for notice in notices if notice.satellite == satellite):
+            window = notice.start, min(notice.stop or np.inf, data_end)
+            own = _with_notice(own, satellite, history[-1].arc, *window, settings)
+        found += [described for c in own if (described := _described(c, products))]
+    return found
+
+
+def from_alarms(
+    products: Products, alarms: Iterable[tuple[str, float]], data_end: float, settings: ScreeningSettings
+) -> list[Candidate]:
+    """A candidate for each series of alarms of one satellite. The burn may be hours older than the first."""
+    series: list[tuple[str, float, float]] = []
+    for satellite, time in sorted(alarms):
+        if series and series[-1][0] == satellite and time - series[-1][1] < settings.open_window_s:
+            series[-1] = satellite, series[-1][1], time
+        else:
+            series.append((satellite, time, time))
+    found = []
+    for satellite, first, last in series:
+        arcs = [s.arc.between(-np.inf, first) for s in stretches(products, satellite, settings)]
+        if arcs := [arc for arc in arcs if len(arc) >= FEWEST_POSITIONS]:
+            before = _tail(arcs[-1], settings)
+            window = window_between(before, None, first, min(data_end, last + _AFTER_ALARM_S))
+            found.append(_described(Candidate(satellite, *window, (ALARM,), before, None), products))
+    return [candidate for candidate in found if candidate]
+
+
+def _between(
+    products: Products, satellite: str, history: Sequence[Stretch], settings: ScreeningSettings
+) -> list[Candidate]:
+    found = []
+    for early, late in pairwise(index for index in range(len(history)) if is_sound(history, index)):
+        before, after = _tail(history[early].arc, settings), _head(history[late].arc, settings)
+        first, last = window_between(before, after, before.last, after.first)
+        reasons = [stretch.reason for stretch in history[early + 1 : late + 1]]
+        shared = FLAG not in reasons and _is_gap_of_whole_product(products, satellite, first, last)
+        if not all(stretch.arc.between(before.last, after.first).healthy.all() for stretch in history):
+            reasons.append(HEALTH)
+        if FLAG in reasons:
+            first, last = max(first - _FLAG_MARGIN_S, before.first), min(last + _FLAG_MARGIN_S, after.last)
+        if after.first - before.last <= settings.longest_gap_days * DAY:
+            candidate = Candidate(satellite, first, last, tuple(dict.fromkeys(reasons)), before, after)
+            found.append(
+                replace(
+                    candidate,
+                    inner=tuple(s.arc for s in history[early + 1 : late] if len(s.arc) >= 10),
+                    vouched_until=min(history[late].arc.vouched_until, after.last),
+                    shared=shared and set(reasons) == {GAP},
+                )
+            )
+        elif _others_go_on(products, satellite, before.last + DAY):
+            last = before.last + settings.open_window_s
+            found.append(Candidate(satellite, first, last, (GAP,), before, None))
+    return found
+
+
+def _after_last_stretch(
+    products: Products, satellite: str, arc: Arc, data_end: float, settings: ScreeningSettings
+) -> list[Candidate]:
+    """A satellite that has lately been set unhealthy, or that its centre has dropped."""
+    before = _tail(arc, settings)
+    if before.last < arc.last:
+        reason, end = HEALTH, data_end
+    elif not arc.from_broadcast[-1] and (end := _centre_span(products, satellite, -1)) > arc.last + HOUR:
+        reason, end = GAP, max(end, data_end)
+    else:
+        return []
+    window = window_between(before, None, before.last, min(end, before.last + settings.open_window_s))
+    return [Candidate(satellite, *window, (reason,), before, None)]
+
+
+def _before_first_stretch(
+    products: Products, satellite: str, stretch: Stretch, observed_until: float, settings: ScreeningSettings
+) -> list[Candidate]:
+    """A flag on the very first record, or a satellite that joins its centre's orbits late."""
+    arc, after = stretch.arc, _head(stretch.arc, settings)
+    if stretch.reason == FLAG:
+        return [Candidate(satellite, arc.first - _FLAG_MARGIN_S, arc.first, (FLAG,), None, after)]
+    if arc.from_broadcast[0]:
+        return []
+    first = max(_centre_span(products, satellite, 0), arc.first - settings.open_window_s)
+    late = first < min(arc.first - HOUR, observed_until)
+    return [Candidate(satellite, first, arc.first, (GAP,), None, after)] if late else []
+
+
+def _peers(products: Products, satellite: str) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The measured SP3 epochs, with their centres, of each satellite of the system."""
+    own_system = (series for name, series in products.precise.items() if name[0] == satellite[0])
+    return [(series.times[~series.predicted], series.centre[~series.predicted]) for series in own_system]
+
+
+def _centre_span(products: Products, satellite: str, edge: int) -> float:
+    """Where the centre of a satellite's first (0) or last (-1) record begins or ends for most others.
+
+    Another centre's choice of satellites says nothing about this one.
+    """
+    series = products.precise[satellite]
+    centre = series.centre[~series.predicted][edge]
+    edges = [
+        times[own][edge] for times, centres in _peers(products, satellite) if (own := centres == centre).any()
+    ]
+    return float(
+        np.quantile(edges, 0.4, method="lower") if edge else np.quantile(edges, 0.6, method="higher")
+    )
+
+
+def _is_gap_of_whole_product(products: Products, satellite: str, first: float, last: float) -> bool:
+    peers, middle = _peers(products, satellite), (first + last) / 2
+    present = sum(bool((np.abs(times - middle) < (last - first) / 4).any()) for times, _ in peers)
+    return len(peers) >= _FEWEST_PEERS and 2 * present < len(peers)
+
+
+def _others_go_on(products: Products, satellite: str, time: float) -> bool:
+    """Whether most satellites of the system have an orbit around a time."""
+    epochs = [products.epochs(name) for name in products.satellites if name[0] == satellite[0]]
+    return 2 * sum(bool((np.abs(times - time) < DAY / 2).any()) for times in epochs) >= len(epochs)
+
+
+def _with_notice(
+    own: list[Candidate], satellite: str, arc: Arc, first: float, last: float, settings: ScreeningSettings
+) -> list[Candidate]:
+    """Add the reason to the candidates that a window touches, or a candidate if no orbit runs through it."""
+    if any(c.overlaps(first, last) for c in own):
+        return [
+            replace(c, reasons=(*c.reasons, NANU), shared=False) if c.overlaps(first, last) else c
+            for c in own
+        ]
+    if not arc.first < first < min(last, arc.last + settings.open_window_s) or arc.vouched_until >= last:
+        return own
+    before = _tail(arc, settings)
+    first = max(first, window_between(before, None, first, last)[0])
+    return [*own, Candidate(satellite, first, last, (NANU,), before, None)]
+
+
+def _tail(arc: Arc, settings: ScreeningSettings) -> Arc:
+    """A day of the arc's end; and a day of SP3 before it, where broadcast records only continue that."""
+    arc = arc.trusted()
+    recent = arc.between(arc.last - settings.open_window_s, np.inf)
+    measured = recent.times[~recent.from_broadcast]
+    return arc.between((measured[-1] if len(measured) else arc.last) - settings.arc_s, np.inf)
+
+
+def _head(arc: Arc, settings: ScreeningSettings) -> Arc:
+    """Likewise, of its beginning."""
+    arc = arc.trusted()
+    early = arc.between(-np.inf, arc.first + settings.open_window_s)
+    measured = early.times[~early.from_broadcast]
+    return arc.between(-np.inf, (measured[0] if len(measured) else arc.first) + settings.arc_s)
+
+
+def _described(candidate: Candidate, products: Products) -> Candidate | None:
+    """With the spacecraft's particulars; None if the PRN passed to another spacecraft."""
+    satellite = candidate.satellite
+    sides = [arc.times[len(arc) // 2] for arc in (candidate.before, candidate.after) if arc]
+    craft = [found for time in sides if (found := products.spacecraft(satellite, time))]
+    if len({assignment.svn for assignment in craft}) > 1:
+        return None
+    return replace(
+        candidate,
+        spacecraft=craft[0] if craft else None,
+        pattern=satellite_pattern(products.antennas, satellite, sides[0]),
+        clock_rate=clock[1] if (clock := known_clock(products, satellite, candidate.first)) else None,
+    )
