@@ -1,4 +1,4 @@
-"""The manual's examples, run on the three days of CODE orbits that it describes."""
+"""The manual's examples, run on the real files that it describes."""
 
 import re
 import shlex
@@ -14,7 +14,8 @@ def blocks(page: str, language: str) -> list[str]:
 
 
 def test_the_examples_run_and_print_what_the_manual_shows(data, tmp_path, monkeypatch):
-    (tmp_path / "orbits").symlink_to(data / "g25-2010")
+    (tmp_path / "data").symlink_to(data / "g25-2010-network")
+    (tmp_path / "COD15947.SUM.Z").symlink_to(data / "lists" / "COD15947.SUM.Z")
     monkeypatch.chdir(tmp_path)
     printed = ""
     for block in blocks("docs/first-case.md", "console"):

@@ -34,11 +34,13 @@ class Workers:
         stage: str,
         function: Callable[..., _T],
         tasks: Sequence[tuple[Any, ...]],
+        *,
+        threaded: bool = True,
     ) -> Iterator[_T]:
-        """The results in the order of the tasks."""
+        """The results in the order of the tasks. Threads only slow down a task that is all Python."""
         with ExitStack() as stack:
             executor = self.executor
-            if executor is None and len(tasks) > 1:
+            if executor is None and threaded and len(tasks) > 1:
                 executor = ThreadPoolExecutor(_THREADS)
                 stack.callback(executor.shutdown, cancel_futures=True)
             call = partial(_in_worker, function) if self.executor else function

@@ -153,22 +153,26 @@ def _screen(works: Sequence[Work], request: Request, workers: Workers) -> None:
     for work, screened in zip(works, results, strict=True):
         work.candidates, work.skipped = list(screened.candidates), list(screened.skipped)
         work.cleared, work.orbits = screened.cleared, screened.orbits
-        _watch(work, screened.unwatched, request, workers)
+        _watch(work, screened, request, workers)
 
 
-def _watch(work: Work, unwatched: dict[int, frozenset[str]], request: Request, workers: Workers) -> None:
+def _watch(work: Work, screened: tasks.Screened, request: Request, workers: Workers) -> None:
     """Where no measured orbit can show a burn, the detectors may."""
     calls = []
-    for day, satellites in unwatched.items():
+    for day, satellites in screened.unwatched.items():
         own = [entry for (when, _), files in work.stations.items() if when == day for entry in files]
         around = product_entries(work.entries, day * DAY - _BEFORE_S, (day + 1) * DAY + 3 * HOUR)
         asked = request.first - DAY < day * DAY < request.last + DAY
         if own and asked and satellites & set(request.satellites or satellites):
             calls.append(([*around, *own], satellites, request.settings))
     alarms = []
-    for watched in workers.map("Running detectors", tasks.watch_day, calls):
+    for watched in workers.map("Running detectors", tasks.watch_day, calls, threaded=False):
         work.skipped += watched.skipped
-        work.cleared.setdefault(OBSERVATIONS, []).extend(watched.cleared)
+        for name, last in watched.on_course_until.items():
+            if starts := [first for first in screened.stretch_starts.get(name, ()) if first < last]:
+                work.cleared.setdefault(OBSERVATIONS, []).append(
+                    Span(stamp(starts[-1]), stamp(last), (name,))
+                )
         alarms += [alarm for alarm in watched.alarms if not _is_accounted_for(work, *alarm)]
     if alarms:
         orbits = product_entries(work.entries, -np.inf, np.inf, _SCREENED)

@@ -27,7 +27,6 @@ from burnfit.result import Span, Unresolved
 from burnfit.screening.arcs import sources
 from burnfit.screening.candidates import Candidate
 from burnfit.screening.cleared import Interval, interruptions, orbit_days, vouched, within
-from burnfit.screening.stretches import stretches
 from burnfit.screening.suspicions import from_alarms, histories, screen
 from burnfit.settings import ScreeningSettings, Settings
 
@@ -43,6 +42,7 @@ class Screened:
     candidates: tuple[Candidate, ...]  # also those whose windows begin outside it
     cleared: dict[str, list[Span]]  # by the evidence for it
     orbits: tuple[Span, ...]
+    stretch_starts: dict[str, list[float]]
     unwatched: dict[int, frozenset[str]]  # by day, the satellites that only the detectors can vouch for
     skipped: tuple[Skipped, ...]
 
@@ -52,7 +52,7 @@ class Watched:
     """What the detectors say of a day."""
 
     alarms: list[tuple[str, float]]
-    cleared: list[Span]
+    on_course_until: dict[str, float]  # the last time that the ranges followed a satellite's prediction
     skipped: list[Skipped]
 
 
@@ -79,7 +79,8 @@ def screen_period(
         if seen := within(observed, day, day + DAY):
             span = min(first for first, _ in seen), max(last for _, last in seen)
             unwatched[int(day // DAY)] = _unwatched(products, found, *span)
-    return Screened(tuple(found), cleared, orbits, unwatched, tuple(skipped))
+    starts = {name: [stretch.arc.first for stretch in history] for name, history in known.items()}
+    return Screened(tuple(found), cleared, orbits, starts, unwatched, tuple(skipped))
 
 
 def watch_day(entries: Sequence[Entry], satellites: frozenset[str], settings: Settings) -> Watched:
@@ -96,15 +97,10 @@ def watch_day(entries: Sequence[Entry], satellites: frozenset[str], settings: Se
         for a in alarms
         if a.kind == MANEUVER and a.satellite in satellites
     ]
-    products, cleared = load_products(others)[0], []
-    for name in satellites & tracked.keys():
-        troubled = [
-            gpstime.from_datetime(a.start) - DAY for a in alarms if a.satellite == name and a.kind == MANEUVER
-        ]
-        last = min([tracked[name] - _DETECTION_DELAY_S, *troubled])
-        firsts = [s.arc.first for s in stretches(products, name, settings.screening) if s.arc.first < last]
-        cleared += [Span(stamp(first), stamp(last), (name,)) for first in firsts[-1:]]
-    return Watched(raised, cleared, skipped)
+    on_course = {name: tracked[name] - _DETECTION_DELAY_S for name in sorted(satellites & tracked.keys())}
+    for name, time in raised:  # the burn may be as old as the prediction
+        on_course[name] = min(on_course[name], time - DAY)
+    return Watched(raised, on_course, skipped)
 
 
 def alarm_candidates(
