@@ -11,7 +11,7 @@ import numpy as np
 
 import burnfit
 from benchmarks.common import command, pool, timed, verdict
-from burnfit.gpstime import DAY, parse
+from burnfit.basics.gpstime import DAY, parse
 from burnfit.simulation.files import write_scenario
 from burnfit.simulation.scenario import Scenario
 from burnfit_fitting.model import Burn

@@ -11,10 +11,10 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from burnfit.archive.index import index, station_days
-from burnfit.archive.loading import load_products, load_signals
 from burnfit.gnss.ephemeris import Ephemeris
 from burnfit.gnss.tracking import extract_tracks
+from burnfit.inputs.index import index, station_days
+from burnfit.inputs.loading import load_products, load_signals
 from burnfit.settings import Settings
 
 DATA = Path(os.environ.get("BURNFIT_DATA") or Path(__file__).parents[2] / "shared" / "data")

@@ -4,8 +4,8 @@ import csv
 
 import burnfit
 from benchmarks.common import data
+from burnfit.basics.gpstime import from_datetime, parse
 from burnfit.detectors.settings import METHODS
-from burnfit.gpstime import from_datetime, parse
 
 
 def main() -> None:

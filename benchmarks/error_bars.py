@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.common import SETTINGS, pool, verdict
 from benchmarks.injection import Injector, gps_satellites
+from burnfit.basics.gpstime import from_datetime
 from burnfit.estimation.resolve import resolve
-from burnfit.gpstime import from_datetime
 
 QUANTITIES = ("start", "end", "epoch", "radial", "along-track", "cross-track", "|dV|")
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from benchmarks.common import SETTINGS, data, pool
 from benchmarks.injection import FORCES, PRIORS
-from burnfit.archive.index import index
-from burnfit.archive.loading import load_products
-from burnfit.estimation.case import orbit_class
-from burnfit.estimation.product_rows import product_rows
+from burnfit.arcs.fit import orbit_class
+from burnfit.arcs.product_rows import product_rows
+from burnfit.basics.gpstime import DAY, from_datetime
 from burnfit.estimation.resolve import resolve
 from burnfit.gnss.vectors import unit
-from burnfit.gpstime import DAY, from_datetime
+from burnfit.inputs.index import index
+from burnfit.inputs.loading import load_products
 from burnfit.screening.arcs import Arc
 from burnfit.screening.candidates import Candidate
 from burnfit.screening.stretches import stretches

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.common import SETTINGS, quiet_network, quiet_tracks
-from burnfit.estimation.case import orbit_class
-from burnfit.estimation.product_rows import product_rows
+from burnfit.arcs.fit import orbit_class
+from burnfit.arcs.product_rows import product_rows
+from burnfit.basics.gpstime import DAY, HOUR, parse
 from burnfit.gnss.antennas import Pattern, satellite_pattern
 from burnfit.gnss.ephemeris import known_clock
 from burnfit.gnss.tracking import compare
 from burnfit.gnss.vectors import norm, rac_axes, unit
-from burnfit.gpstime import DAY, HOUR, parse
 from burnfit.screening.arcs import precise_arc
 from burnfit.screening.candidates import Candidate
 from burnfit_fitting.joint import joint_fit

@@ -9,11 +9,11 @@ import numpy as np
 import burnfit
 from benchmarks.common import SETTINGS, data, pool, verdict
 from benchmarks.injection import QUIET_DAY, Injector, gps_satellites
+from burnfit.basics.gpstime import DAY, parse
 from burnfit.determination.fit import determine
-from burnfit.estimation.case import Case
+from burnfit.estimation.problem import EstimationProblem
 from burnfit.formats.sp3 import read_sp3
 from burnfit.formats.wrappers import read_text
-from burnfit.gpstime import DAY, parse
 from burnfit.screening.candidates import Candidate
 from burnfit_fitting.model import Burn
 
@@ -29,8 +29,8 @@ def quiet_day(satellite: str, with_tables: bool) -> list[float]:
     candidate = Candidate(
         satellite, *window, ("gap",), own.before, None, (), None, own.pattern, own.clock_rate
     )
-    case = Case(candidate, own.tracks, SETTINGS)
-    stages, times = determine(case), own.day.times
+    problem = EstimationProblem(candidate, SETTINGS).with_residuals(own.tracks)
+    stages, times = determine(problem), own.day.times
     final = stages.final.solution
     formal = np.sqrt(
         np.mean(np.trace(final.system.position_covariance(final.burns, times), axis1=1, axis2=2))
@@ -38,7 +38,7 @@ def quiet_day(satellite: str, with_tables: bool) -> list[float]:
     return [
         *(
             rms(s.orbit.states(times)[:, :3] - own.day.positions)
-            for s in (case.coast, stages.code_only, final)
+            for s in (problem.prediction, stages.code_only, final)
         ),
         formal,
     ]

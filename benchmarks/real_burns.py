@@ -12,12 +12,12 @@ from itertools import combinations
 import numpy as np
 
 from benchmarks.common import SETTINGS, data, pool, verdict
-from burnfit.archive.index import index, station_days
-from burnfit.archive.loading import load_products, load_signals
+from burnfit.basics.gpstime import DAY, HOUR, from_datetime, iso, parse
 from burnfit.estimation.resolve import resolve
 from burnfit.gnss.ephemeris import Ephemeris
 from burnfit.gnss.tracking import extract_tracks
-from burnfit.gpstime import DAY, HOUR, from_datetime, iso, parse
+from burnfit.inputs.index import index, station_days
+from burnfit.inputs.loading import load_products, load_signals
 from burnfit.screening.suspicions import from_alarms, screen
 
 NETWORK = "g25-2010-network"

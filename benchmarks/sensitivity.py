@@ -7,11 +7,11 @@ import numpy as np
 import burnfit
 from benchmarks.common import SETTINGS, data, pool
 from benchmarks.injection import Injector, gps_satellites
-from burnfit.archive.index import index
-from burnfit.archive.loading import load_products
+from burnfit.basics.gpstime import HOUR
 from burnfit.estimation.resolve import resolve
 from burnfit.gnss.vectors import unit
-from burnfit.gpstime import HOUR
+from burnfit.inputs.index import index
+from burnfit.inputs.loading import load_products
 from burnfit.screening.candidates import Candidate
 from burnfit.screening.stretches import stretches
 from burnfit_fitting.model import Burn

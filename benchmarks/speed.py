@@ -12,12 +12,12 @@ import hatanaka
 import numpy as np
 
 from benchmarks.common import SETTINGS, command, data, timed, verdict
-from burnfit.archive.index import index
-from burnfit.archive.loading import load_products
-from burnfit.estimation.case import fit_arc
+from burnfit.arcs.fit import fit_arc
+from burnfit.basics.gpstime import DAY
 from burnfit.formats.rinex_observation import read_observations
 from burnfit.formats.wrappers import read_text
-from burnfit.gpstime import DAY
+from burnfit.inputs.index import index
+from burnfit.inputs.loading import load_products
 from burnfit.screening.arcs import precise_arc
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 import burnfit
 from benchmarks.common import pool, verdict
+from burnfit.basics.gpstime import DAY, HOUR, from_datetime, parse
 from burnfit.estimation import thrusters
-from burnfit.gpstime import DAY, HOUR, from_datetime, parse
 from burnfit.simulation.files import write_scenario
 from burnfit.simulation.scenario import Scenario, world_network
 from burnfit_fitting.model import Burn

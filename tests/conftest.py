@@ -7,7 +7,7 @@ from filelock import FileLock
 from hypothesis import settings
 
 import burnfit
-from burnfit.gpstime import DAY, HOUR, parse
+from burnfit.basics.gpstime import DAY, HOUR, parse
 from burnfit.simulation.files import write_scenario
 from burnfit.simulation.scenario import Scenario
 from burnfit_fitting.model import Burn

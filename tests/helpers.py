@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.gnss.site import site_at
-from burnfit.result import Maneuver
+from burnfit.results.types import Maneuver
 
 DATA = Path(os.environ.get("BURNFIT_DATA") or Path(__file__).parents[2] / "shared" / "data")
 ASIA = tuple(

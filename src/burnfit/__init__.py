@@ -11,34 +11,34 @@ from burnfit.errors import BurnfitError
 from burnfit.version import __version__
 
 if TYPE_CHECKING:
-    from burnfit.archive.catalogue import load
-    from burnfit.archive.fetch import fetch
-    from burnfit.detectors.files import detect
+    from burnfit.catalogue.folder import load
+    from burnfit.detectors.command import detect
     from burnfit.determination.command import orbit
-    from burnfit.estimation.pipeline import estimate
     from burnfit.exchange.compare import compare
     from burnfit.exchange.export import export
-    from burnfit.inspection import inspect
+    from burnfit.fetching.command import fetch
+    from burnfit.inspection.command import inspect
     from burnfit.live.command import monitor
+    from burnfit.pipeline.command import estimate
     from burnfit.reporting.page import report
-    from burnfit.result import Detection, Maneuver, Result, Unresolved
+    from burnfit.results.types import Detection, Maneuver, Result, Unresolved
     from burnfit.simulation.demo import demo
     from burnfit.simulation.files import simulate
 
 _HOMES = {
     "compare": "exchange.compare",
     "demo": "simulation.demo",
-    "detect": "detectors.files",
-    "estimate": "estimation.pipeline",
+    "detect": "detectors.command",
+    "estimate": "pipeline.command",
     "export": "exchange.export",
-    "fetch": "archive.fetch",
-    "inspect": "inspection",
-    "load": "archive.catalogue",
+    "fetch": "fetching.command",
+    "inspect": "inspection.command",
+    "load": "catalogue.folder",
     "monitor": "live.command",
     "orbit": "determination.command",
     "report": "reporting.page",
     "simulate": "simulation.files",
-} | dict.fromkeys(("Detection", "Maneuver", "Result", "Unresolved"), "result")
+} | dict.fromkeys(("Detection", "Maneuver", "Result", "Unresolved"), "results.types")
 
 __all__ = [
     "BurnfitError", "Detection", "Maneuver", "Result", "Unresolved", "__version__", "compare", "demo",

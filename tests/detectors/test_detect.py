@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import burnfit
+from burnfit.basics.gpstime import DAY, HOUR, parse
 from burnfit.detectors.settings import METHODS
 from burnfit.gnss.site import site_at
-from burnfit.gpstime import DAY, HOUR, parse
 from burnfit.simulation.files import write_scenario
 from burnfit.simulation.scenario import Fault, Scenario
 from burnfit_fitting.model import Burn

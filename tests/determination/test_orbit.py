@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import burnfit
+from burnfit.basics.constants import LIGHT_M_S
+from burnfit.basics.gpstime import DAY, HOUR, from_datetime, iso, parse
 from burnfit.formats.sp3 import read_sp3
 from burnfit.formats.wrappers import read_text
-from burnfit.gnss.constants import LIGHT_M_S
-from burnfit.gpstime import DAY, HOUR, from_datetime, iso, parse
 from burnfit.simulation.files import write_scenario
 from burnfit.simulation.scenario import Scenario
 from burnfit_fitting.model import Burn

@@ -5,7 +5,7 @@ from datetime import datetime
 import pytest
 
 import burnfit
-from burnfit.result import Result, Span
+from burnfit.results.types import Result, Span
 from tests.helpers import maneuver, nanu
 
 APRIL = Span(datetime(2011, 4, 1), datetime(2011, 5, 1), ("G18", "G29", "J02"))

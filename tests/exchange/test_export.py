@@ -8,8 +8,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import burnfit
-from burnfit import gpstime
-from burnfit.result import Result
+from burnfit.basics import gpstime
+from burnfit.results.types import Result
 from burnfit_orbit.frames import gcrf, itrf
 from burnfit_orbit.jvm import date, java, orekit, vector
 from burnfit_orbit.propagation import KnownForces, propagator

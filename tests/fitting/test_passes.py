@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import burnfit
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit_fitting.pass_models import Domain, Model, Shape, best_fit, fit_model
 from burnfit_fitting.passes import Pass, PassSettings, histogram, maneuver_passes, split_passes
 

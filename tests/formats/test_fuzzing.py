@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import burnfit
-from burnfit.archive.index import index
 from burnfit.errors import FileError
 from burnfit.exchange.references import read_reference
 from burnfit.formats.rinex_navigation import read_navigation
 from burnfit.formats.rinex_observation import read_observations
 from burnfit.formats.sp3 import read_sp3
 from burnfit.formats.wrappers import read_text
-from burnfit.result import Result
+from burnfit.inputs.index import index
+from burnfit.results.types import Result
 from tests.helpers import labelled, maneuver, nanu
 
 ROUNDS = 120

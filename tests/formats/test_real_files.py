@@ -9,7 +9,7 @@ import pytest
 import sp3
 
 import burnfit
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.formats.rinex_navigation import read_navigation
 from burnfit.formats.rinex_observation import read_observations
 from burnfit.formats.sp3 import read_sp3

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError
 from burnfit.formats.nanu import maneuver_windows, read_notices
 from burnfit.formats.rinex_clock import read_clocks

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from burnfit.basics.gpstime import parse
 from burnfit.errors import FileError
 from burnfit.formats.columns import Lines, fixed_point
 from burnfit.formats.sp3 import read_sp3
 from burnfit.gnss.products import merge_precise
-from burnfit.gpstime import parse
 from tests.helpers import sp3_record, sp3_text
 
 MIDNIGHT, EPOCH, NEXT = (

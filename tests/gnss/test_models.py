@@ -6,14 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from burnfit.archive.index import index, station_days
-from burnfit.archive.loading import load_products, load_signals
+from burnfit.basics.constants import LIGHT_M_S
+from burnfit.basics.gpstime import parse
 from burnfit.formats.rinex_header import ObservationHeader
 from burnfit.formats.rinex_observation import read_observations
 from burnfit.formats.wrappers import read_text
 from burnfit.gnss import sky, troposphere
 from burnfit.gnss.antennas import satellite_pattern
-from burnfit.gnss.constants import LIGHT_M_S
 from burnfit.gnss.ephemeris import Ephemeris
 from burnfit.gnss.signals import CODE, PHASE, WIDE_LANE, Signals, combine, join
 from burnfit.gnss.site import site_at
@@ -21,7 +20,8 @@ from burnfit.gnss.slips import continuous_phase
 from burnfit.gnss.statistics import median, runs
 from burnfit.gnss.tracking import compare, extract_tracks
 from burnfit.gnss.vectors import norm, unit
-from burnfit.gpstime import parse
+from burnfit.inputs.index import index, station_days
+from burnfit.inputs.loading import load_products, load_signals
 from burnfit.settings import ObservationSettings
 from burnfit_orbit.frames import Sky
 from tests.oracles import rtklib_time

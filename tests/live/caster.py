@@ -7,8 +7,8 @@ import threading
 import numpy as np
 from pyrtcm import crc2bytes
 
-from burnfit.gnss.constants import LIGHT_M_S, frequency_hz
-from burnfit.gpstime import WEEK
+from burnfit.basics.constants import LIGHT_M_S, frequency_hz
+from burnfit.basics.gpstime import WEEK
 
 
 def frame(*fields: tuple[int, int]) -> bytes:

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from burnfit.gpstime import DAY, parse
+from burnfit.basics.gpstime import DAY, parse
 from burnfit_fitting.model import Burn
 from burnfit_orbit import datafiles
 from burnfit_orbit.dynamics import Dynamics, earth_orientation_status

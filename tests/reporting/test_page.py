@@ -11,7 +11,7 @@ import pytest
 
 import burnfit
 from burnfit.errors import Skipped
-from burnfit.result import Result
+from burnfit.results.types import Result
 from tests.helpers import maneuver
 
 MARKUP = "<script>x=1</script>$\\a$"

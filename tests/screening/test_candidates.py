@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from burnfit.archive.index import index
-from burnfit.archive.loading import load_products
+from burnfit.basics.gpstime import DAY, HOUR, parse
 from burnfit.formats.nanu import Notice
 from burnfit.formats.sinex import Assignment
-from burnfit.gpstime import DAY, HOUR, parse
+from burnfit.inputs.index import index
+from burnfit.inputs.loading import load_products
 from burnfit.screening.precise import BREAK, FLAG
 from burnfit.screening.suspicions import NANU, screen
 from burnfit.settings import ScreeningSettings

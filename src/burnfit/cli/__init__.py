@@ -15,7 +15,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    from burnfit.cli.commands import app
+    from burnfit.cli.app import app
     from burnfit.cli.terminal import say
 
     try:

@@ -2,11 +2,12 @@
 
 import json
 import sys
+import textwrap
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from burnfit.progress import Progress, with_period
+from burnfit.basics.progress import Progress, with_period
 
 _LOG_EVERY_S = 10.0
 
@@ -19,6 +20,13 @@ def printable(text: str) -> str:
 def show(text: str = "") -> None:
     """A line of the result."""
     print(printable(text), flush=True)
+
+
+def show_note(lead: str, text: str) -> None:
+    """A paragraph under a lead."""
+    show(
+        textwrap.fill(text, 100, initial_indent=lead + "  ", subsequent_indent="    ", break_on_hyphens=False)
+    )
 
 
 def say(text: str) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.detectors.forward_backward import ForwardBackward
 from burnfit.detectors.frames import Assembler, Block, Detector
 from burnfit.detectors.network import Network
@@ -16,7 +16,7 @@ from burnfit.detectors.settings import MANEUVER, METHODS, DetectorSettings
 from burnfit.detectors.stream import StationStream
 from burnfit.gnss import broadcast
 from burnfit.gnss.signals import Signals
-from burnfit.result import Detection
+from burnfit.results.types import Detection
 from burnfit.settings import ObservationSettings
 
 

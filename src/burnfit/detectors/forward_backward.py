@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from burnfit.basics.gpstime import HOUR, stamp
 from burnfit.detectors.frames import BACKWARD, CODE, FORGET_S, FORWARD, SIGHT, Frame
 from burnfit.detectors.settings import MANEUVER, DetectorSettings
 from burnfit.detectors.thresholds import CodeThresholds, Judged, trend
-from burnfit.gpstime import HOUR, stamp
-from burnfit.result import Detection
+from burnfit.results.types import Detection
 
 METHOD = "forward-backward"
 _TREND_SHARE = 0.25  # of the threshold

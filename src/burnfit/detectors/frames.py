@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from burnfit.gpstime import stamp
-from burnfit.result import Detection
+from burnfit.basics.gpstime import stamp
+from burnfit.results.types import Detection
 
 CODE, STEP, SINE, SIGMA, FORWARD, BACKWARD = range(6)
 SIGHT = slice(6, 9)

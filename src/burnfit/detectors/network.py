@@ -6,11 +6,11 @@ orbit drifts. A clock changes it alike everywhere, once. A fault or scintillatio
 
 import numpy as np
 
+from burnfit.basics.constants import SAMPLING_S
 from burnfit.detectors.frames import FORGET_S, SIGMA, SINE, STEP, Frame, Memory
 from burnfit.detectors.settings import MANEUVER, STATION, WEAK, DetectorSettings
 from burnfit.gnss.calibration import low_elevation
-from burnfit.gnss.constants import SAMPLING_S
-from burnfit.result import Detection
+from burnfit.results.types import Detection
 
 METHOD = "network"
 # All in metres an epoch.

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from burnfit.basics.constants import SAMPLING_S
+from burnfit.basics.gpstime import stamp
 from burnfit.detectors.frames import FORGET_S, SIGHT, SINE, STEP, Frame, Memory
 from burnfit.detectors.settings import MANEUVER, STATION, DetectorSettings
-from burnfit.gnss.constants import SAMPLING_S
 from burnfit.gnss.statistics import median
-from burnfit.gpstime import stamp
-from burnfit.result import Detection
+from burnfit.results.types import Detection
 
 METHOD = "phase-velocity"
 _LEFT_OUT_M = 0.1  # a satellite this far from the others would smear its error over their residuals

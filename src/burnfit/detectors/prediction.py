@@ -5,16 +5,15 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from burnfit.estimation.case import fit_arc
-from burnfit.estimation.resolve import FAILURES
+from burnfit.arcs.fit import FAILURES, fit_arc
+from burnfit.basics.constants import GM_EARTH, LIGHT_M_S
+from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.gnss import broadcast
 from burnfit.gnss.antennas import satellite_pattern
-from burnfit.gnss.constants import GM_EARTH, LIGHT_M_S
 from burnfit.gnss.ephemeris import Course, Ephemeris, Table, known_clock
 from burnfit.gnss.products import Products
 from burnfit.gnss.signals import CODE, Signals
 from burnfit.gnss.vectors import dot, norm
-from burnfit.gpstime import DAY, HOUR
 from burnfit.screening.arcs import Arc
 from burnfit.screening.candidates import Candidate
 from burnfit.screening.stretches import stretches

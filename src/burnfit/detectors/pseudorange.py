@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from burnfit.basics.gpstime import stamp
 from burnfit.detectors.frames import FORGET_S, Frame, Memory
 from burnfit.detectors.settings import MANEUVER, STATION, STRONG, WEAK, DetectorSettings
 from burnfit.detectors.thresholds import CodeThresholds, Judged, trend
-from burnfit.gpstime import stamp
-from burnfit.result import Detection
+from burnfit.results.types import Detection
 
 METHOD = "pseudorange"
 _GROWTH_SHARE = 0.75  # of the threshold

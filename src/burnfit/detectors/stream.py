@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from burnfit.basics.constants import SAMPLING_S
+from burnfit.basics.gpstime import HOUR
 from burnfit.detectors import frames
 from burnfit.detectors.frames import Block
 from burnfit.detectors.prediction import Prediction
 from burnfit.gnss.antennas import Pattern
-from burnfit.gnss.constants import SAMPLING_S
 from burnfit.gnss.ranging import model_ranges, transmitters
 from burnfit.gnss.residuals import Residuals, code_position, position_rows, stated_site, station_residuals
 from burnfit.gnss.signals import CODE, Signals, join, slots_of
 from burnfit.gnss.site import Site
 from burnfit.gnss.statistics import median, runs
 from burnfit.gnss.vectors import norm
-from burnfit.gpstime import HOUR
 from burnfit.settings import ObservationSettings
 
 _POSITION_STEP_S = 300.0

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from burnfit.estimation.views import View
+from burnfit.basics.constants import LIGHT_M_S
+from burnfit.estimation.residuals import ComparedTrack
 from burnfit.gnss.calibration import low_elevation
-from burnfit.gnss.constants import LIGHT_M_S
 from burnfit.gnss.signals import slots_of
 
 _CODE_WEIGHT = 1e-6  # the code only ties the ambiguities down
@@ -26,15 +26,17 @@ class StationFit:
     phase_rms_m: float | None
 
 
-def satellite_clock(seen: Sequence[View]) -> tuple[np.ndarray, np.ndarray, list[StationFit]]:
+def satellite_clock(seen: Sequence[ComparedTrack]) -> tuple[np.ndarray, np.ndarray, list[StationFit]]:
     """Epochs, the clock at each, s, and the residuals, from a clock an epoch and an ambiguity an arc."""
-    times = np.concatenate([slots_of(view.track.times) for view in seen])
-    phase = np.concatenate([view.levelled_phase() for view in seen])
-    code = np.concatenate([view.residuals.code for view in seen])
-    names = np.concatenate([[view.track.site.name] * len(view.track) for view in seen])
-    weights = np.concatenate([low_elevation(view.residuals.sin_elevation) ** -2.0 for view in seen])
+    times = np.concatenate([slots_of(compared.track.times) for compared in seen])
+    phase = np.concatenate([compared.levelled_phase() for compared in seen])
+    code = np.concatenate([compared.residuals.code for compared in seen])
+    names = np.concatenate([[compared.track.site.name] * len(compared.track) for compared in seen])
+    weights = np.concatenate([low_elevation(compared.residuals.sin_elevation) ** -2.0 for compared in seen])
     epochs, epoch = np.unique(times, return_inverse=True)
-    arc = np.cumsum(np.concatenate([np.diff(view.track.arc, prepend=np.nan) != 0 for view in seen])) - 1
+    arc = (
+        np.cumsum(np.concatenate([np.diff(compared.track.arc, prepend=np.nan) != 0 for compared in seen])) - 1
+    )
     lengths = np.bincount(arc)
     long = lengths[arc] >= _SHORTEST_ARC
     weights = np.where(long, weights, _CODE_WEIGHT)

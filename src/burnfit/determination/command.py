@@ -4,31 +4,31 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 
-from burnfit import atomic
-from burnfit.archive.index import SIMULATED, Entry, Paths, index, require_orbits, station_days
-from burnfit.archive.loading import load_products, product_entries, read_all
-from burnfit.archive.workers import Workers, workers
+from burnfit.arcs.fit import FAILURES
+from burnfit.basics import atomic
+from burnfit.basics.gpstime import DAY
+from burnfit.basics.progress import Progress, silent
 from burnfit.determination.fit import determine
+from burnfit.determination.plot import formal_errors
 from burnfit.determination.product import Product
 from burnfit.determination.result import OrbitResult
 from burnfit.determination.window import choose_candidate, output_span
 from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
-from burnfit.estimation import periods, tasks
-from burnfit.estimation.case import Case
-from burnfit.estimation.resolve import FAILURES
+from burnfit.estimation.problem import EstimationProblem
 from burnfit.formats import wrappers
 from burnfit.formats.recognise import recognise
 from burnfit.formats.sp3 import read_sp3
 from burnfit.formats.sp3_writer import format_sp3, merge_into
 from burnfit.gnss.tracking import Track
-from burnfit.gpstime import DAY
-from burnfit.plain import to_plain
-from burnfit.progress import Progress, silent
-from burnfit.reporting.orbit_plot import formal_errors
+from burnfit.inputs.index import SIMULATED, Entry, Paths, index, require_orbits, station_days
+from burnfit.inputs.loading import load_products, product_entries, read_all
+from burnfit.inputs.selection import When, satellite_list, time_span
+from burnfit.pipeline import planning, tasks
+from burnfit.pipeline.workers import Workers, workers
 from burnfit.reporting.page import render
-from burnfit.result import Result
+from burnfit.results.json_values import to_plain
+from burnfit.results.types import Result
 from burnfit.screening.candidates import Candidate
-from burnfit.selection import When, satellite_list, time_span
 from burnfit.settings import Settings
 
 _MOST_ROWS = 3000
@@ -50,7 +50,7 @@ def orbit(
     `start` and `end` choose among several gaps. With `merge`, `out` is that SP3 file with this satellite's
     records replaced. `report` names an HTML page to write.
     """
-    names, (first, last) = satellite_list(satellite), time_span(start, end)
+    names, span = satellite_list(satellite), time_span(start, end)
     if len(names) != 1:
         raise UsageError("name one satellite")
     entries, skipped = index(paths, progress=progress)
@@ -64,56 +64,58 @@ def orbit(
     original = _centre_file(str(merge)) if merge else None
     settings = Settings()
     settings = replace(settings, search=replace(settings.search, most_rows=_MOST_ROWS))
-    products, problems = load_products(
-        [e for e in entries if e.kind != "clock"], first - 10 * DAY, last + 10 * DAY
-    )
-    candidate, suspects = choose_candidate(products, entries, names[0], first, last, settings)
+
     with workers(1, None, progress) as pool:
-        tracks, notes = _tracks(candidate, suspects, entries, settings, pool)
-        if not (tracks or candidate.before and candidate.after):
-            raise BurnfitError(
-                f"{names[0]} has an orbit on one side of its gap only, and no observations: "
-                "there is nothing to determine an orbit from"
-            )
-        progress("Determining the orbit", 0, 1)
-        try:
-            case = Case(candidate, tracks, settings)
-            stages = determine(case)
-        except FAILURES as error:
-            raise BurnfitError(f"no orbit of {names[0]} could be fitted: {error}") from error
-        product = Product(
-            case, stages, tracks, output_span(candidate, first, last), _frame(entries, candidate)
-        )
-        result = product.result(tuple(sorted({*skipped, *problems, *notes})))
+        product, notes = _determine(names[0], entries, span, settings, pool)
+        result = product.result(tuple(sorted({*skipped, *notes})))
 
     simulated = any(entry.simulated for entry in entries)
-    comments = [
-        f"burnfit orbit of {names[0]}",
-        "Bridged from the neighbouring orbits, without observations"
-        if result.method == "bridged"
-        else "From code and phase, float ambiguities",
-        *[SIMULATED] * simulated,
-    ]
-    content = (
-        merge_into(str(merge), original, names[0], product.records)
-        if original
-        else format_sp3(product.records(result.times)[0], comments)
-    )
-    atomic.write(out, content, inputs)
+    if original:
+        atomic.write(out, merge_into(str(merge), original, names[0], product.records), inputs)
+    else:
+        atomic.write(out, format_sp3(product.records(result.times)[0], _comments(result, simulated)), inputs)
     if report is not None:
-        summary = Result(
-            result.maneuvers,
-            skipped=result.skipped,
-            simulated=simulated,
-            inputs=tuple(e.path for e in entries),
-            settings=to_plain(settings),
-        )
-        atomic.write(
-            report,
-            render(summary, orbit=result, orbit_plot=formal_errors(result)),
-            [out, *(entry.path for entry in entries)],
-        )
+        atomic.write(report, _page(result, entries, settings), [out, *(entry.path for entry in entries)])
     return result
+
+
+def _determine(
+    satellite: str, entries: Sequence[Entry], span: tuple[float, float], settings: Settings, pool: Workers
+) -> tuple[Product, list[Skipped]]:
+    without_clocks = [entry for entry in entries if entry.kind != "clock"]
+    products, problems = load_products(without_clocks, span[0] - 10 * DAY, span[1] + 10 * DAY)
+    candidate, suspects = choose_candidate(products, entries, satellite, *span, settings)
+    tracks, notes = _tracks(candidate, suspects, entries, settings, pool)
+    if not (tracks or candidate.before and candidate.after):
+        raise BurnfitError(
+            f"{satellite} has an orbit on one side of its gap only, and no observations: "
+            "there is nothing to determine an orbit from"
+        )
+    pool.progress("Determining the orbit", 0, 1)
+    try:
+        problem = EstimationProblem(candidate, settings).with_residuals(tracks)
+        stages = determine(problem)
+    except FAILURES as error:
+        raise BurnfitError(f"no orbit of {satellite} could be fitted: {error}") from error
+    product = Product(problem, stages, tracks, output_span(candidate, *span), _frame(entries, candidate))
+    return product, [*problems, *notes]
+
+
+def _comments(result: OrbitResult, simulated: bool) -> list[str]:
+    bridged = "Bridged from the neighbouring orbits, without observations"
+    method = bridged if result.method == "bridged" else "From code and phase, float ambiguities"
+    return [f"burnfit orbit of {result.satellite}", method, *[SIMULATED] * simulated]
+
+
+def _page(result: OrbitResult, entries: Sequence[Entry], settings: Settings) -> str:
+    summary = Result(
+        result.maneuvers,
+        skipped=result.skipped,
+        simulated=any(entry.simulated for entry in entries),
+        inputs=tuple(entry.path for entry in entries),
+        settings=to_plain(settings),
+    )
+    return render(summary, orbit=result, orbit_plot=formal_errors(result))
 
 
 def _centre_file(path: str) -> bytes:
@@ -131,9 +133,9 @@ def _frame(entries: Sequence[Entry], candidate: Candidate) -> str:
 def _tracks(
     candidate: Candidate, suspects: list[str], entries: Sequence[Entry], settings: Settings, pool: Workers
 ) -> tuple[list[Track], list[Skipped]]:
-    stations = periods.observation_days(candidate, station_days(entries), settings)
+    stations = planning.observation_days(candidate, station_days(entries), settings)
     calls = [
-        (files, periods.references(entries, day), [candidate.satellite], suspects, settings)
+        (files, planning.references(entries, day), [candidate.satellite], suspects, settings)
         for (day, _), files in stations.items()
     ]
     tracks: list[Track] = []

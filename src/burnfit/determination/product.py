@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from burnfit.basics.gpstime import HOUR, stamp
 from burnfit.determination.clock import StationFit, satellite_clock
 from burnfit.determination.fit import Stages
 from burnfit.determination.result import OrbitResult
 from burnfit.errors import Skipped
-from burnfit.estimation.case import Case, orbit_of
-from burnfit.estimation.describe import describe
-from burnfit.estimation.views import views
+from burnfit.estimation.problem import EstimationProblem, orbit_of
+from burnfit.estimation.residuals import compare_tracks
+from burnfit.estimation.resolve import maneuvers_of
 from burnfit.formats.sp3 import Sp3
 from burnfit.gnss.tracking import Track
 from burnfit.gnss.vectors import norm, rac_axes
-from burnfit.gpstime import HOUR, stamp
 from burnfit.screening.arcs import Arc
 from burnfit_orbit.empirical import NAMES
 
@@ -25,14 +25,21 @@ class Product:
     """The orbit over a span. `tracks` still hold the satellite's whole clock."""
 
     def __init__(
-        self, case: Case, stages: Stages, tracks: Sequence[Track], span: tuple[float, float], frame: str
+        self,
+        problem: EstimationProblem,
+        stages: Stages,
+        tracks: Sequence[Track],
+        span: tuple[float, float],
+        frame: str,
     ) -> None:
-        self._case, self._stages, self._frame = case, stages, frame
-        self._span = max(span[0], case.dynamics.first), min(span[1], case.dynamics.last)
+        self._problem, self._stages, self._frame = problem, stages, frame
+        self._span = max(span[0], problem.dynamics.first), min(span[1], problem.dynamics.last)
         self._orbit = orbit_of(stages.final.solution)
         used = stages.final.ranges.stations if stages.final.ranges else ()
         near = [track.between(*self._span) for track in tracks if track.site.name in used]
-        seen = views(near, self._orbit, case.candidate.pattern, case.settings.observations.elevation_mask_deg)
+        seen = compare_tracks(
+            near, self._orbit, problem.candidate.pattern, problem.settings.observations.elevation_mask_deg
+        )
         self._clocks: dict[float, float] = {}
         self._stations: list[StationFit] = []
         if seen:
@@ -51,16 +58,18 @@ class Product:
         for burn in self._stages.final.solution.burns:
             flags |= (previous <= burn.epoch) & (burn.epoch < times)
         clocks = np.array([self._clocks.get(time, np.nan) for time in times.tolist()])
-        open_ended = self._case.candidate.after is None
-        predicted = open_ended & (times > max(self._clocks, default=self._case.anchor.last) + HOUR / 4)
+        open_ended = self._problem.candidate.after is None
+        predicted = open_ended & (
+            times > max(self._clocks, default=self._problem.reference_arc.last) + HOUR / 4
+        )
         columns = self._orbit.positions(times)[:, None], clocks[:, None], flags[:, None], predicted[:, None]
         return Sp3(
-            "", "d", "BFIT", self._frame, times, (self._case.candidate.satellite,), *columns
+            "", "d", "BFIT", self._frame, times, (self._problem.candidate.satellite,), *columns
         ), self._orbit.velocities(times)
 
     def result(self, skipped: tuple[Skipped, ...]) -> OrbitResult:
         """With positions every five minutes."""
-        final, candidate = self._stages.final, self._case.candidate
+        final, candidate = self._stages.final, self._problem.candidate
         solution, code_only = final.solution, self._stages.code_only
         times = np.arange(np.ceil(self._span[0] / _STEP_S) * _STEP_S, self._span[1], _STEP_S)
         states = self._orbit.states(times)
@@ -75,7 +84,7 @@ class Product:
             start=stamp(times[0]),
             end=stamp(times[-1]),
             method="observations" if final.ranges else "bridged",
-            maneuvers=tuple(describe(self._case, final)),
+            maneuvers=maneuvers_of(self._problem, final),
             formal_error_m=_rms(sigmas),
             code_only_difference_m=_rms(code_only.orbit.states(times)[:, :3] - states[:, :3])
             if code_only
@@ -103,24 +112,24 @@ class Product:
         return _rms(self._orbit.positions(arc.times) - arc.positions) if arc else None
 
     def _warnings(self) -> list[str]:
-        case, warnings = self._case, []
+        problem, warnings = self._problem, []
         if not self._stages.final.ranges:
             why = (
                 "the observations fit no orbit and were left out"
-                if case.tracks
+                if problem.tracks
                 else "there are no observations"
             )
             warnings.append(
                 f"Bridged: {why}, so this orbit rests on the neighbouring orbits alone and has no clocks."
             )
-        elif not case.candidate.pattern.offset.any():
+        elif not problem.candidate.pattern.offset.any():
             warnings.append(
                 "No ANTEX entry for this satellite: its clock holds the antenna's "
                 "offset, and the orbit is less accurate."
             )
-        if case.far is None:
+        if problem.other_arc is None:
             warnings.append(
-                f"There is no orbit {'after' if case.forward else 'before'} the span to tie it to."
+                f"There is no orbit {'after' if problem.forward else 'before'} the span to tie it to."
             )
         return warnings
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from burnfit.determination.clock import StationFit
 from burnfit.errors import Skipped
-from burnfit.plain import to_plain
-from burnfit.result import NOT_IN_JSON, SCHEMA, Maneuver
+from burnfit.results.json_values import to_plain
+from burnfit.results.types import NOT_IN_JSON, SCHEMA, Maneuver
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from burnfit.archive.index import Entry
+from burnfit.basics.gpstime import DAY, HOUR, iso
 from burnfit.errors import BurnfitError
 from burnfit.estimation.resolve import cleared_by_orbits
-from burnfit.estimation.tasks import watch_day
 from burnfit.gnss.products import Products
-from burnfit.gpstime import DAY, HOUR, iso
+from burnfit.inputs.index import Entry
+from burnfit.inputs.selection import check_known
+from burnfit.pipeline.tasks import watch_day
 from burnfit.screening.candidates import Candidate
 from burnfit.screening.suspicions import from_alarms, screen
-from burnfit.selection import check_known
 from burnfit.settings import Settings
 
 

@@ -1,1 +1,1 @@
-"""From a suspicion to a burn: arcs, rows, the search, and the description of what was found."""
+"""From a candidate and its tracks to a verdict, with no files, workers or storage. Start at `resolve`."""

@@ -4,39 +4,45 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from burnfit.basics.constants import SAMPLING_S
 from burnfit.detectors import frames
 from burnfit.detectors.network import Network
 from burnfit.detectors.settings import MANEUVER, DetectorSettings
-from burnfit.estimation.case import Case
-from burnfit.estimation.views import views
-from burnfit.gnss.constants import SAMPLING_S
+from burnfit.estimation.problem import EstimationProblem
+from burnfit.estimation.residuals import compare_tracks
 from burnfit.gnss.signals import slots_of
-from burnfit.result import Detection
+from burnfit.results.types import Detection
 from burnfit_fitting.model import Burn, Orbit
 
 _BEFORE_S, _AFTER_S = 1800.0, 1200.0
 _PREDICTION_SIGMA_M = 3.0
 
 
-def alarms_near(case: Case, burn: Burn, without: Orbit, stations: Sequence[str]) -> tuple[Detection, ...]:
+def alarms_near(
+    problem: EstimationProblem, burn: Burn, without: Orbit, stations: Sequence[str]
+) -> tuple[Detection, ...]:
     """Replay these stations' phase against the orbit that lacks the burn."""
     settings = DetectorSettings()
     tracks = [
         t.between(burn.start - _BEFORE_S, burn.start + _AFTER_S)
-        for t in case.tracks
+        for t in problem.tracks
         if t.site.name in stations
     ]
     blocks = []
-    for view in views(
-        tracks if case.forward else [], without, case.candidate.pattern, settings.elevation_mask_deg
+    for compared in compare_tracks(
+        tracks if problem.forward else [], without, problem.candidate.pattern, settings.elevation_mask_deg
     ):
-        times = slots_of(view.track.times)
+        times = slots_of(compared.track.times)
         values = np.zeros((frames.QUANTITIES, len(times)))
-        values[frames.STEP] = view.steps() * SAMPLING_S / np.diff(view.track.times, prepend=np.nan)
-        values[frames.SINE], values[frames.SIGMA] = view.residuals.sin_elevation, _PREDICTION_SIGMA_M
+        values[frames.STEP] = compared.steps() * SAMPLING_S / np.diff(compared.track.times, prepend=np.nan)
+        values[frames.SINE], values[frames.SIGMA] = compared.residuals.sin_elevation, _PREDICTION_SIGMA_M
         blocks.append(
             frames.Block(
-                view.track.site.name, (case.candidate.satellite,), times, np.zeros(len(times), int), values
+                compared.track.site.name,
+                (problem.candidate.satellite,),
+                times,
+                np.zeros(len(times), int),
+                values,
             )
         )
     detector = Network(settings)

@@ -1,14 +1,17 @@
 """Gienger and Pereira's view of a burn: passes, the histogram, and the pass models."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from burnfit import gpstime
-from burnfit.estimation.views import View
+from burnfit.basics import gpstime
+from burnfit.estimation import thrusters
+from burnfit.estimation.measure import Measured
+from burnfit.estimation.problem import EstimationProblem
+from burnfit.estimation.residuals import ComparedTrack, compare_tracks
 from burnfit.formats.observation_table import ObservationTable
-from burnfit.result import PassEstimate
+from burnfit.results.types import PassEstimate
 from burnfit_fitting.pass_models import Domain, Model, PassFit, best_fit, coarse_start, fit_model
 from burnfit_fitting.passes import Histogram, Pass, PassSettings, maneuver_passes, split_passes
 
@@ -23,7 +26,25 @@ class Apparent:
     models: list[np.ndarray] = field(default_factory=list)  # the four, at the best pass's times
 
 
-def passes_of_views(seen: Sequence[View], settings: PassSettings) -> list[Pass]:
+def pass_models(problem: EstimationProblem, measured: Measured) -> Apparent:
+    """The stations' passes around one burn, against the orbit that lacks it."""
+    if not problem.forward:
+        return Apparent()
+    burn, candidate, settings = measured.posterior.burn, problem.candidate, problem.settings
+    reach = settings.search.range_span_s
+    tracks = [
+        track.between(burn.start - reach, min(burn.end + reach, measured.until)) for track in problem.tracks
+    ]
+    seen = compare_tracks(
+        tracks, measured.without, candidate.pattern, settings.observations.elevation_mask_deg
+    )
+    own = replace(settings.passes, period_s=2 * np.pi / problem.mean_motion)
+    return apparent(
+        passes_of_tracks(seen, own), burn.epoch, thrusters.acceleration(candidate.spacecraft), own
+    )
+
+
+def passes_of_tracks(seen: Sequence[ComparedTrack], settings: PassSettings) -> list[Pass]:
     """From tracks against the orbit without the burn. Levelling the phase on the code bridges its slips."""
     series = ((v.track.site.name, v.track.times, v.levelled_phase(), v.residuals.code) for v in seen)
     return [found for one in series for found in split_passes(*one, settings)]

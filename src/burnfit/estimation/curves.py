@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from burnfit.estimation.apparent import Apparent
-from burnfit.estimation.bridge import separation
-from burnfit.estimation.case import Case
-from burnfit.estimation.views import View, views
+from burnfit.estimation.between_arcs import separation
+from burnfit.estimation.problem import EstimationProblem
+from burnfit.estimation.residuals import ComparedTrack, compare_tracks
 from burnfit.gnss.site import Site
 from burnfit.gnss.statistics import median
 from burnfit.gnss.tracking import Track
 from burnfit.gnss.vectors import norm
-from burnfit.result import Curves
+from burnfit.results.types import Curves
 from burnfit_fitting.model import Burn, Orbit
 
 _MARGIN_S = 1500.0
@@ -20,41 +20,46 @@ _MOST_STATIONS = 12
 
 
 def curves(
-    case: Case, burn: Burn, without: Orbit, fitted: Orbit, passes: Apparent, stations: Sequence[str]
+    problem: EstimationProblem,
+    burn: Burn,
+    without: Orbit,
+    fitted: Orbit,
+    passes: Apparent,
+    stations: Sequence[str],
 ) -> Curves:
     """`without` is the orbit that lacks this burn, and `stations` are those in the fit."""
     histogram = passes.histogram
     return Curves(
-        separation=_separation(case, burn),
-        residuals=_residuals(case, burn, without, fitted, stations),
-        sites={track.site.name: _degrees(track.site) for track in case.tracks},
+        separation=_separation(problem, burn),
+        residuals=_residuals(problem, burn, without, fitted, stations),
+        sites={track.site.name: _degrees(track.site) for track in problem.tracks},
         ground_point=_degrees(Site("", fitted.states(np.array([burn.epoch]))[0, :3])),
         histogram=np.append(histogram.counts, histogram.beyond) if histogram else np.zeros(0),
         histogram_scale=np.array([histogram.bin_m, histogram.limit_m] if histogram else [], float),
-        best_pass=_best_pass(case, without, fitted, passes),
+        best_pass=_best_pass(problem, without, fitted, passes),
     )
 
 
-def _separation(case: Case, burn: Burn) -> np.ndarray:
-    if case.opposite is None:
+def _separation(problem: EstimationProblem, burn: Burn) -> np.ndarray:
+    if problem.other_prediction is None:
         return np.zeros((0, 2))
     closer = burn.epoch + np.outer([-1, 1], np.geomspace(1, 1800, 25)).ravel()
-    times = np.unique(np.clip([*np.linspace(*case.window, 200), *closer], *case.window))
-    return np.column_stack([times, norm(separation(case, times)[:, :3])])
+    times = np.unique(np.clip([*np.linspace(*problem.window, 200), *closer], *problem.window))
+    return np.column_stack([times, norm(separation(problem, times)[:, :3])])
 
 
 def _residuals(
-    case: Case, burn: Burn, without: Orbit, fitted: Orbit, stations: Sequence[str]
+    problem: EstimationProblem, burn: Burn, without: Orbit, fitted: Orbit, stations: Sequence[str]
 ) -> dict[str, np.ndarray]:
     """Around the burn, or around the first data after it if nobody watched; less a line for the clock."""
-    tracks = [track for track in case.tracks if track.site.name in stations]
+    tracks = [track for track in problem.tracks if track.site.name in stations]
     later = [track.times[track.times > burn.end] for track in tracks]
     last = min((times[0] for times in later if len(times)), default=burn.end) + _MARGIN_S
-    after = _views(case, [track.between(burn.start - _MARGIN_S, last) for track in tracks], fitted)[
-        :_MOST_STATIONS
-    ]
-    before = views([view.track for view in after], without, case.candidate.pattern)
-    rates = [view.steps() / np.diff(view.track.times, prepend=np.nan) for view in after]
+    after = _compare_tracks(
+        problem, [track.between(burn.start - _MARGIN_S, last) for track in tracks], fitted
+    )[:_MOST_STATIONS]
+    before = compare_tracks([compared.track for compared in after], without, problem.candidate.pattern)
+    rates = [compared.steps() / np.diff(compared.track.times, prepend=np.nan) for compared in after]
     drift = np.nan_to_num(median(np.concatenate([np.zeros(0), *rates])))
     result = {}
     for old, new in zip(before, after, strict=True):
@@ -67,23 +72,27 @@ def _residuals(
     return result
 
 
-def _best_pass(case: Case, without: Orbit, fitted: Orbit, passes: Apparent) -> np.ndarray:
+def _best_pass(problem: EstimationProblem, without: Orbit, fitted: Orbit, passes: Apparent) -> np.ndarray:
     if passes.best is None:
         return np.zeros((0, 7))
     times = passes.best.times
     own = [
-        track[np.isin(track.times, times)] for track in case.tracks if track.site.name == passes.best.station
+        track[np.isin(track.times, times)]
+        for track in problem.tracks
+        if track.site.name == passes.best.station
     ]
     old, new = (
-        views([max(own, key=len)], orbit, case.candidate.pattern)[0].residuals.code
+        compare_tracks([max(own, key=len)], orbit, problem.candidate.pattern)[0].residuals.code
         for orbit in (without, fitted)
     )
     joint = np.interp(times, max(own, key=len).times, old - new)
     return np.column_stack([times, passes.best.phase, joint - joint[0], *passes.models])[::4]
 
 
-def _views(case: Case, tracks: Sequence[Track], orbit: Orbit) -> list[View]:
-    return views(tracks, orbit, case.candidate.pattern, case.settings.observations.elevation_mask_deg)
+def _compare_tracks(problem: EstimationProblem, tracks: Sequence[Track], orbit: Orbit) -> list[ComparedTrack]:
+    return compare_tracks(
+        tracks, orbit, problem.candidate.pattern, problem.settings.observations.elevation_mask_deg
+    )
 
 
 def _degrees(site: Site) -> np.ndarray:

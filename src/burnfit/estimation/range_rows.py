@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from burnfit.estimation.product_rows import mean_motion
-from burnfit.estimation.views import View, clock_jumps, clock_walk, noisiness, views
+from burnfit.arcs.product_rows import mean_motion
+from burnfit.basics.constants import LIGHT_M_S, SAMPLING_S
+from burnfit.estimation.residuals import ComparedTrack, compare_tracks
+from burnfit.estimation.track_noise import clock_jumps, clock_walk, noisiness
 from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.calibration import low_elevation
-from burnfit.gnss.constants import LIGHT_M_S, SAMPLING_S
 from burnfit.gnss.signals import slots_of
 from burnfit.gnss.site import spread_out
 from burnfit.gnss.tracking import Track
@@ -29,9 +30,9 @@ _MARGIN_S, _WATCHED_SHARE = 4 * SAMPLING_S, 0.6
 
 @dataclass(frozen=True)
 class _Sample:
-    """The epochs of one view that enter the fit, and which of them as phase and as code."""
+    """The epochs of one track that enter the fit, and which of them as phase and as code."""
 
-    view: View
+    compared: ComparedTrack
     rows: np.ndarray
     phase: np.ndarray
     code: np.ndarray
@@ -72,7 +73,7 @@ def range_rows(
     The phase is differenced in time within each arc, with the full covariance. That is the same as
     estimating float ambiguities, and a slip that the tests missed spoils one row alone.
     """
-    seen = views(tracks, orbit, pattern, settings.observations.elevation_mask_deg)
+    seen = compare_tracks(tracks, orbit, pattern, settings.observations.elevation_mask_deg)
     samples = _within_budget(
         [
             _sample(*pair, burns, with_phase)
@@ -83,19 +84,19 @@ def range_rows(
     )
     if not samples:
         return None
-    sampled = [sample.view.track[sample.rows] for sample in samples]
+    sampled = [sample.compared.track[sample.rows] for sample in samples]
 
     def stacked(phase: Sequence[np.ndarray], code: Sequence[np.ndarray]) -> np.ndarray:
         parts = ((p[s.phase], c[s.code]) for s, p, c in zip(samples, phase, code, strict=True))
         return np.concatenate([part for pair in parts for part in pair])
 
     def observe(trial: Orbit) -> tuple[np.ndarray, np.ndarray]:
-        residuals = [view.residuals for view in views(sampled, trial, pattern)]
+        residuals = [compared.residuals for compared in compare_tracks(sampled, trial, pattern)]
         sight = [r.line_of_sight for r in residuals]
         return stacked([r.phase for r in residuals], [r.code for r in residuals]), stacked(sight, sight)
 
     times = stacked(*[[track.times for track in sampled]] * 2)
-    antenna = stacked(*[[s.view.residuals.antenna_partials[s.rows] for s in samples]] * 2)
+    antenna = stacked(*[[s.compared.residuals.antenna_partials[s.rows] for s in samples]] * 2)
     antenna = antenna * settings.ranges.antenna_offset_m * (_CALIBRATED_SHARE if pattern.offset.any() else 1)
     states = orbit.states(times[:1])
     shared = np.hstack([antenna, *(_relativity(times, burn, states[0]) for burn in burns)])
@@ -126,8 +127,8 @@ def tracked_through(track: Track, start: float, end: float) -> bool:
     return bool(linked >= _WATCHED_SHARE * (end - start + 2 * _MARGIN_S))
 
 
-def _sample(view: View, factors: np.ndarray, burns: Sequence[Burn], with_phase: bool) -> _Sample:
-    track = view.track
+def _sample(compared: ComparedTrack, factors: np.ndarray, burns: Sequence[Burn], with_phase: bool) -> _Sample:
+    track = compared.track
     slots = slots_of(track.times)
     chosen = slots % _FAR_S == 0
     for burn in burns:
@@ -141,18 +142,19 @@ def _sample(view: View, factors: np.ndarray, burns: Sequence[Burn], with_phase: 
     phase = (counts[arc] > 1) & np.isfinite(track.phase[rows]) & with_phase
     code = slots[rows] % np.where(phase, 2 * _FAR_S, _FAR_S) == 0
     used = phase | code
-    return _Sample(view, rows[used], phase[used], code[used], factors[rows[used]])
+    return _Sample(compared, rows[used], phase[used], code[used], factors[rows[used]])
 
 
 def _within_budget(samples: list[_Sample], burns: Sequence[Burn], most_rows: int) -> list[_Sample]:
     """Stations far apart see a burn from different sides; a neighbour adds little."""
     samples = sorted(
-        (s for s in samples if len(s.rows)), key=lambda s: (s.view.track.slow_sigma, s.view.track.site.name)
+        (s for s in samples if len(s.rows)),
+        key=lambda s: (s.compared.track.slow_sigma, s.compared.track.site.name),
     )
-    tracks = [sample.view.track for sample in samples]
+    tracks = [sample.compared.track for sample in samples]
     saw = {t.site.name for t in tracks if any(tracked_through(t, burn.start, burn.end) for burn in burns)}
-    names = list(dict.fromkeys(s.view.track.site.name for s in samples))
-    place = {s.view.track.site.name: s.view.track.site.position for s in samples}
+    names = list(dict.fromkeys(s.compared.track.site.name for s in samples))
+    place = {s.compared.track.site.name: s.compared.track.site.position for s in samples}
 
     def ordered(group: list[str]) -> list[str]:
         return [group[index] for index in spread_out(np.array([place[name] for name in group]))]
@@ -161,15 +163,15 @@ def _within_budget(samples: list[_Sample], burns: Sequence[Burn], most_rows: int
     kept: list[_Sample] = []
     for name in dict.fromkeys([*first, *ordered(names)]):
         if sum(s.phase.sum() + s.code.sum() for s in kept) < most_rows:
-            kept += [s for s in samples if s.view.track.site.name == name]
+            kept += [s for s in samples if s.compared.track.site.name == name]
     return kept
 
 
 def _add_station_noise(covariance: np.ndarray, samples: Sequence[_Sample], settings: Settings) -> None:
     begin = 0
     for sample in samples:
-        track = sample.view.track[sample.rows]
-        by_elevation = low_elevation(sample.view.residuals.sin_elevation[sample.rows])
+        track = sample.compared.track[sample.rows]
+        by_elevation = low_elevation(sample.compared.residuals.sin_elevation[sample.rows])
         phase = track.times[sample.phase], sample.noisiness[sample.phase], track.white_sigma, track.slow_sigma
         for block in (
             noise.phase_covariance(*phase, settings.ranges),

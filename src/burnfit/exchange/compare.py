@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from burnfit.archive.catalogue import JSON_NAME, NAME, load
-from burnfit.archive.index import Paths, files_under, path_list
-from burnfit.coverage import covers, joined, open_windows
+from burnfit.basics.gpstime import DAY, from_datetime, stamp
+from burnfit.catalogue.folder import JSON_NAME, NAME, load
 from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
 from burnfit.exchange.references import is_nanu, listed, read_nanus, read_reference
 from burnfit.formats.listed_burn import ListedBurn
-from burnfit.gpstime import DAY, from_datetime, stamp
-from burnfit.plain import to_plain
-from burnfit.result import SCHEMA, Result, Span
+from burnfit.inputs.index import Paths, files_under, path_list
+from burnfit.results.coverage import covers, joined, open_windows
+from burnfit.results.json_values import to_plain
+from burnfit.results.types import SCHEMA, Result, Span
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,16 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from burnfit import atomic
-from burnfit.archive.catalogue import JSON_NAME, NAME, load
+from burnfit.basics import atomic
+from burnfit.catalogue.folder import JSON_NAME, NAME, load
 from burnfit.errors import BurnfitError, FileError, UsageError
 from burnfit.formats.burn_table import format_csv
 from burnfit.formats.code_summary import format_code_summary
 from burnfit.formats.crx import format_crx, merge_crx
 from burnfit.formats.gamit import format_exclusions
 from burnfit.formats.opm import format_opm
-from burnfit.result import Maneuver, Result
-from burnfit.selection import When, satellite_list, selected, time_span
+from burnfit.inputs.selection import When, satellite_list, selected, time_span
+from burnfit.results.types import Maneuver, Result
 
 _WRITERS: dict[str, Callable[[Sequence[Maneuver]], str]] = {
     "crx": format_crx,

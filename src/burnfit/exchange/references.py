@@ -5,8 +5,8 @@ from datetime import datetime
 
 import h5py
 
-from burnfit import gpstime
-from burnfit.archive.catalogue import load, result_from_json
+from burnfit.basics import gpstime
+from burnfit.catalogue.folder import load, result_from_json
 from burnfit.errors import FileError
 from burnfit.formats.burn_table import read_csv
 from burnfit.formats.code_summary import read_code_summary
@@ -15,7 +15,7 @@ from burnfit.formats.listed_burn import ListedBurn
 from burnfit.formats.nanu import maneuver_windows, read_notices
 from burnfit.formats.qzss_history import read_qzss_history
 from burnfit.formats.wrappers import read_unicode
-from burnfit.result import Result
+from burnfit.results.types import Result
 
 
 def read_reference(path: str, year: int | None = None) -> list[ListedBurn]:

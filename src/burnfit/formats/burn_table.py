@@ -6,12 +6,12 @@ import math
 import re
 from collections.abc import Sequence
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError
 from burnfit.formats import spellings
 from burnfit.formats.columns import satellite_name
 from burnfit.formats.listed_burn import ListedBurn
-from burnfit.result import Maneuver
+from burnfit.results.types import Maneuver
 
 _UNIT = r"(?P<unit>mms|mmsec|ms|msec|mps)?"
 _SCALE = r"(?P<scale>utc|gpst?|gpstime)?"

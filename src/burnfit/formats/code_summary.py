@@ -5,11 +5,11 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError
 from burnfit.formats.columns import satellite_name
 from burnfit.formats.listed_burn import ListedBurn
-from burnfit.result import Maneuver
+from burnfit.results.types import Maneuver
 
 # Matched with all white space taken out: the only published sample has lost its line breaks.
 _EVENT = re.compile(

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError
 from burnfit.formats.listed_burn import ListedBurn
-from burnfit.result import Maneuver
+from burnfit.results.types import Maneuver
 
 _OFFSETS = {"G": 0, "R": 100, "E": 200, "C": 400, "J": 500}
 _MANEUVER = 0

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from burnfit.result import Maneuver
+from burnfit.results.types import Maneuver
 
 
 def format_exclusions(maneuvers: Sequence[Maneuver]) -> str:

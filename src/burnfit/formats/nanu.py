@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError
 
 

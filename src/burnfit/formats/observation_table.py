@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError, Skipped, damaged_records
 
 _NUMBER = rb"\s+(-?\d+\.\d+)"

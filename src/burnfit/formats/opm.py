@@ -2,9 +2,9 @@
 
 from datetime import UTC, datetime
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import BurnfitError
-from burnfit.result import Maneuver
+from burnfit.results.types import Maneuver
 
 _NOMINAL_MASS_KG = 1000.0
 _SOLAR_PRESSURE_PA = 4.56e-6

@@ -5,7 +5,7 @@ import re
 from datetime import datetime
 from pathlib import Path
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError
 from burnfit.formats.listed_burn import ListedBurn
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError
 from burnfit.formats.columns import satellite_name
 

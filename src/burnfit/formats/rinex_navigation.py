@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError, Skipped, damaged_records
 from burnfit.formats.columns import satellite_name
 from burnfit.formats.rinex_header import split_header

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError, Skipped, damaged_records
 from burnfit.formats.columns import Lines, fixed_point, satellite_names
 from burnfit.formats.rinex_header import (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.formats.rinex_navigation import KEPLER_LAYOUT
 from burnfit.formats.rinex_observation import RinexObservations
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
+from burnfit.basics.constants import BAND_PAIRS, LIGHT_M_S, SAMPLING_S, frequency_hz
 from burnfit.errors import missing_extra
 from burnfit.formats import rtcm_ephemeris
 from burnfit.formats.rinex_header import ObservationHeader
 from burnfit.formats.rinex_navigation import GLONASS, KEPLER, Navigation
 from burnfit.formats.rinex_observation import Records, RinexObservations
 from burnfit.formats.rtcm_ephemeris import MOSCOW_AHEAD_S, nearest
-from burnfit.gnss.constants import BAND_PAIRS, LIGHT_M_S, SAMPLING_S, frequency_hz
 
 _SYSTEMS = {107: "G", 108: "R", 109: "E", 111: "J", 112: "C"}
 _MILLISECOND_M = LIGHT_M_S * 1e-3

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.formats.rinex_navigation import glonass_record, kepler_record
 
 _ORBIT = "crs delta_n m0 cuc e cus sqrt_a toe_of_week cic omega0 cis i0 crc omega omega_dot"

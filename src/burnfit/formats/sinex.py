@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError, Skipped, damaged_records
 
 _Row = TypeVar("_Row")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError, Skipped, damaged_records
 from burnfit.formats.columns import Lines, fixed_point, satellite_names
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 from burnfit.errors import FileError
 from burnfit.formats.columns import Lines, satellite_name
 from burnfit.formats.sp3 import Sp3, epoch_times

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from burnfit import gpstime
-from burnfit.gpstime import MONTHS
+from burnfit.basics import gpstime
+from burnfit.basics.gpstime import MONTHS
 
 _CLOCK = re.compile(
     r"(?:T|\b)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AP]M)?\s*(Z|UTC|GPST?|[-+]\d\d:?\d\d)?$"

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from burnfit.basics.constants import BAND_PAIRS, frequency_hz, ionosphere_free
 from burnfit.formats.antex import Antenna
-from burnfit.gnss.constants import BAND_PAIRS, frequency_hz, ionosphere_free
 
 ANGLES = np.radians(np.arange(91.0))
 

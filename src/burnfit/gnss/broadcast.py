@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from burnfit.gnss.constants import EARTH_RATE_RAD_S, EARTH_SPIN, GM_EARTH, J2, LIGHT_M_S
+from burnfit.basics.constants import EARTH_RATE_RAD_S, EARTH_SPIN, GM_EARTH, J2, LIGHT_M_S
+from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.gnss.vectors import cross, dot, norm, rotate_z
-from burnfit.gpstime import DAY, HOUR
 
 # How far from its reference time a record is used, s.
 VALID_S = {"G": 7200.0, "J": 3600.0, "E": 7200.0, "C": 3600.0, "R": 1800.0}

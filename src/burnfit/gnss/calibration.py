@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from burnfit.basics.gpstime import HOUR
 from burnfit.gnss.residuals import Residuals
 from burnfit.gnss.signals import slots_of
 from burnfit.gnss.statistics import median, runs, spread, weighted_mean
-from burnfit.gpstime import HOUR
 from burnfit.settings import ObservationSettings
 
 _MISSED_SLIP_M = 0.12

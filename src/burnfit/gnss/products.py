@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
+from burnfit.basics.constants import SYSTEMS
 from burnfit.formats.antex import Antenna
 from burnfit.formats.nanu import Notice
 from burnfit.formats.rinex_clock import Clocks
 from burnfit.formats.rinex_navigation import Navigation
 from burnfit.formats.sinex import Assignment, Coordinates
 from burnfit.formats.sp3 import Sp3
-from burnfit.gnss.constants import SYSTEMS
 
 
 @dataclass(frozen=True)

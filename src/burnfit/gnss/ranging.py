@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from burnfit.basics.constants import EARTH_SPIN, GEOSYNCHRONOUS_ABOVE_M, GM_EARTH, LIGHT_M_S
 from burnfit.gnss import sky, troposphere
 from burnfit.gnss.antennas import ANGLES, Pattern
-from burnfit.gnss.constants import EARTH_SPIN, GEOSYNCHRONOUS_ABOVE_M, GM_EARTH, LIGHT_M_S
 from burnfit.gnss.site import Site
 from burnfit.gnss.vectors import cross, dot, norm, unit
 

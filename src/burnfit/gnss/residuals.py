@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
+from burnfit.basics.constants import EARTH_RADIUS_M, LIGHT_M_S
 from burnfit.formats.rinex_header import ObservationHeader
 from burnfit.gnss.antennas import receiver_pattern
-from burnfit.gnss.constants import EARTH_RADIUS_M, LIGHT_M_S
 from burnfit.gnss.ephemeris import Ephemeris
 from burnfit.gnss.products import Products
 from burnfit.gnss.ranging import NARROW_LANE_M, model_ranges

@@ -6,9 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from burnfit.formats.rinex_header import ObservationHeader
-from burnfit.formats.rinex_observation import Records, RinexObservations
-from burnfit.gnss.constants import (
+from burnfit.basics.constants import (
     BAND_PAIRS,
     LIGHT_M_S,
     SAMPLING_S,
@@ -16,6 +14,8 @@ from burnfit.gnss.constants import (
     glonass_channel,
     ionosphere_free,
 )
+from burnfit.formats.rinex_header import ObservationHeader
+from burnfit.formats.rinex_observation import Records, RinexObservations
 
 _PREFERRED = "PWYCIQXLSMDABZN"  # tracking modes; the P code first, as the clock products have it
 CODE, PHASE, GEOMETRY_FREE, WIDE_LANE, SIGNAL = range(5)

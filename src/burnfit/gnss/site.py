@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from burnfit.basics.constants import EARTH_RADIUS_M, FLATTENING
 from burnfit.gnss import sky
 from burnfit.gnss.antennas import Pattern
-from burnfit.gnss.constants import EARTH_RADIUS_M, FLATTENING
 from burnfit.gnss.vectors import dot, norm
 
 _LOVE_H2, _SHIDA_L2 = 0.6078, 0.0847

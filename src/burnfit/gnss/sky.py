@@ -5,8 +5,8 @@ The series are the Astronomical Almanac's low-precision ones, in the equator of 
 
 import numpy as np
 
-from burnfit import gpstime
-from burnfit.gnss.constants import EARTH_RADIUS_M, GM_EARTH
+from burnfit.basics import gpstime
+from burnfit.basics.constants import EARTH_RADIUS_M, GM_EARTH
 from burnfit.gnss.vectors import norm, rotate_z
 
 MASS_RATIOS = (332_946.05, 0.012_300_037)  # Sun and Moon to Earth

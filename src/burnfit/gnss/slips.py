@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from burnfit.gnss.constants import LIGHT_M_S
+from burnfit.basics.constants import LIGHT_M_S
 from burnfit.gnss.signals import CODE, GEOMETRY_FREE, PHASE, SIGNAL, WIDE_LANE, Signals
 from burnfit.gnss.statistics import median
 from burnfit.settings import ObservationSettings

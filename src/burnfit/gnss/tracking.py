@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from burnfit.basics.constants import LIGHT_M_S
 from burnfit.errors import BurnfitError
 from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.calibration import calibrate
-from burnfit.gnss.constants import LIGHT_M_S
 from burnfit.gnss.ephemeris import Ephemeris
 from burnfit.gnss.ranging import NARROW_LANE_M, model_ranges, transmitters
 from burnfit.gnss.residuals import Residuals, code_position, stated_site, station_residuals

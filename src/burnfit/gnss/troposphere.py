@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
 
 # Niell (1996), Tables 3 and 4: a, b and c at the latitudes 15° to 75°.
 _LATITUDES = np.radians([15, 30, 45, 60, 75])

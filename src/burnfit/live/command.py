@@ -2,22 +2,22 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from burnfit import gpstime
-from burnfit.archive.index import Paths, index, path_list, require_orbits
-from burnfit.detectors.files import method_list
+from burnfit.basics import gpstime
+from burnfit.detectors.command import method_list
 from burnfit.errors import BurnfitError, Skipped, UsageError
+from burnfit.inputs.index import Paths, index, path_list, require_orbits
+from burnfit.inputs.selection import satellite_list
 from burnfit.live.ntrip import Stream
 from burnfit.live.orbits import Orbits
 from burnfit.live.sources import Arrival, File, Folder, Source
 from burnfit.live.watch import Event, Watch
-from burnfit.selection import satellite_list
 from burnfit.settings import Settings
 
 _POLL_S = 1.0
@@ -41,53 +41,69 @@ def monitor(
     of skipped files and lost connections.
     """
     wanted, chosen, settings = satellite_list(satellites), method_list(methods), Settings()
+    names = _source_names(sources)
+    store = Orbits(_orbit_paths(names, orbits), settings)
+    watch = Watch(store, chosen, settings, wait_s)
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        opened = [stack.enter_context(closing(_open(name, store.latest, idle_s))) for name in names]
+        for event in _follow(opened, store, watch, idle_s, notify):
+            if not wanted or event.detection.satellite in wanted:
+                yield event
+    if not watch.epochs:
+        raise BurnfitError("no observation arrived from any source")
+    if not watch.modelled:
+        raise BurnfitError("observations arrived, but no orbit covers them; give --orbits for their day")
+
+
+def _source_names(sources: Paths) -> list[str]:
     names = [os.fspath(name) for name in ([sources] if isinstance(sources, str | os.PathLike) else sources)]
     if not names:
         raise UsageError("no source given")
     for name in names:
         if "@" in name and "://" not in name and not os.path.exists(name):  # never echo what may be a login
             raise UsageError("a stream is written ntrip://user:password@host:port/MOUNT")
-    local = [name for name in names if "://" not in name]
+    return names
+
+
+def _orbit_paths(sources: Sequence[str], orbits: Paths | None) -> list[Path]:
+    """Those given, and the folders among the sources, which may hold orbits too."""
+    local = [name for name in sources if "://" not in name]
     folders = [path for path in (path_list(local) if local else []) if path.is_dir()]
     given = path_list(orbits) if orbits else []
     if given and not any(path.is_dir() for path in given):
         require_orbits(*index(given))
-    store = Orbits([*given, *folders], settings)
-    watch = Watch(store, chosen, settings, wait_s)
-    said: set[Skipped] = set()
+    return [*given, *folders]
 
-    with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))
-        opened = []
-        for name in names:
-            opened.append(_open(name, store.latest, idle_s))
-            stack.callback(opened[-1].close)
-        heard, done = time.monotonic(), False
-        while not done:
-            arrival = Arrival()
-            for source in opened:
-                arrival.extend(source.poll())
-            store.add(arrival.navigation)
-            for observations in arrival.observations:
-                watch.add(observations)
-            heard = time.monotonic() if arrival.observations or arrival.more else heard
-            done = all(source.finished for source in opened) or (
-                idle_s is not None and not arrival.more and time.monotonic() - heard > idle_s
-            )
-            for note in [*arrival.notes, *map(str, sorted(store.skipped - said))]:
-                notify(note)
-            said |= store.skipped
-            busy = time.monotonic()
-            for event in watch.advance(patient=arrival.more, final=done):
-                if not wanted or event.detection.satellite in wanted:
-                    yield event
-            heard += time.monotonic() - busy
-            if not (done or arrival.more):
-                time.sleep(_POLL_S)
-    if not watch.epochs:
-        raise BurnfitError("no observation arrived from any source")
-    if not watch.modelled:
-        raise BurnfitError("observations arrived, but no orbit covers them; give --orbits for their day")
+
+def _follow(
+    sources: Sequence[Source],
+    store: Orbits,
+    watch: Watch,
+    idle_s: float | None,
+    notify: Callable[[str], None],
+) -> Iterator[Event]:
+    """Poll, judge and sleep, until the sources end or fall idle. Time spent on fits is not idle time."""
+    said: set[Skipped] = set()
+    heard, done = time.monotonic(), False
+    while not done:
+        arrival = Arrival()
+        for source in sources:
+            arrival.extend(source.poll())
+        store.add(arrival.navigation)
+        for observations in arrival.observations:
+            watch.add(observations)
+        heard = time.monotonic() if arrival.observations or arrival.more else heard
+        idle = idle_s is not None and not arrival.more and time.monotonic() - heard > idle_s
+        done = idle or all(source.finished for source in sources)
+        for note in [*arrival.notes, *map(str, sorted(store.skipped - said))]:
+            notify(note)
+        said |= store.skipped
+        busy = time.monotonic()
+        yield from watch.advance(patient=arrival.more, final=done)
+        heard += time.monotonic() - busy
+        if not (done or arrival.more):
+            time.sleep(_POLL_S)
 
 
 def _open(name: str, orbits_end: float | None, idle_s: float | None) -> Source:

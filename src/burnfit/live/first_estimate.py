@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from burnfit.basics.gpstime import HOUR, from_datetime
 from burnfit.detectors.prediction import Prediction
 from burnfit.errors import BurnfitError
 from burnfit.estimation.resolve import resolve
 from burnfit.gnss.signals import CODE, Signals, join
 from burnfit.gnss.site import spread_out
 from burnfit.gnss.tracking import Track, extract_tracks
-from burnfit.gpstime import HOUR, from_datetime
-from burnfit.result import Detection, Maneuver
+from burnfit.results.types import Detection, Maneuver
 from burnfit.screening.suspicions import from_alarms
 from burnfit.settings import Settings
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from burnfit.archive.index import ORBITS, Entry, index
-from burnfit.archive.loading import load_products
+from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.detectors.prediction import Prediction
 from burnfit.errors import BurnfitError, Skipped
 from burnfit.formats.rinex_navigation import GLONASS, KEPLER, Navigation
 from burnfit.gnss.products import Products, merge_broadcast
-from burnfit.gpstime import DAY, HOUR
+from burnfit.inputs.index import ORBITS, Entry, index
+from burnfit.inputs.loading import load_products
 from burnfit.settings import Settings
 
 _RESCAN_S = 20.0

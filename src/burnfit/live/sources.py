@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from burnfit.archive.index import Entry, describe, files_under
+from burnfit.basics.gpstime import HOUR
 from burnfit.errors import FileError
 from burnfit.formats import wrappers
 from burnfit.formats.columns import Lines
@@ -16,7 +16,7 @@ from burnfit.formats.rinex_navigation import Navigation
 from burnfit.formats.rinex_observation import RinexObservations, read_epochs, read_observations
 from burnfit.formats.rtcm import Decoder
 from burnfit.gnss.signals import is_used
-from burnfit.gpstime import HOUR
+from burnfit.inputs.index import Entry, describe, files_under
 
 _CHUNK_BYTES = 2**22
 _SETTLED_S = 2.0  # a file that is still being written is not damaged

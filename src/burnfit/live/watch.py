@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from burnfit.basics.constants import SAMPLING_S
 from burnfit.detectors.bank import Bank
 from burnfit.detectors.settings import MANEUVER, DetectorSettings
 from burnfit.formats.rinex_observation import RinexObservations
-from burnfit.gnss.constants import SAMPLING_S
 from burnfit.gnss.signals import Signals, combine, join
 from burnfit.live.first_estimate import FirstEstimates
 from burnfit.live.orbits import Orbits
-from burnfit.plain import to_plain
-from burnfit.result import Detection, Maneuver
+from burnfit.results.json_values import to_plain
+from burnfit.results.types import Detection, Maneuver
 from burnfit.settings import Settings
 
 _SLICE_S = 900.0  # a backlog is worked through in these steps, so that each fit sees only its past

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from burnfit.gpstime import HOUR, from_datetime
+from burnfit.basics.gpstime import HOUR, from_datetime
 from burnfit.reporting.figures import ACCENT, INK, MUTED, WARNING, Plot, canvas, label
-from burnfit.result import Curves, Maneuver
+from burnfit.results.types import Curves, Maneuver
 from burnfit_fitting.pass_models import Model
 
 _PASSES_SHOWN = 12

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 
 from burnfit.reporting.figures import ACCENT, WARNING, Plot, canvas, label
-from burnfit.result import Result
+from burnfit.results.types import Result
 
 _LONGER_SPAN = timedelta(days=4)
 

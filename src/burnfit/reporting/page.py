@@ -7,13 +7,14 @@ from functools import cache
 
 import jinja2
 
-from burnfit import atomic, wording
-from burnfit.archive.catalogue import load
+from burnfit.basics import atomic
+from burnfit.catalogue.folder import load
 from burnfit.exchange.export import sources
+from burnfit.inputs.selection import When, satellite_list, selected, time_span
 from burnfit.reporting import overview
 from burnfit.reporting.burn_plots import burn_plots
-from burnfit.result import Result
-from burnfit.selection import When, satellite_list, selected, time_span
+from burnfit.results import display
+from burnfit.results.types import Result
 
 MOST_DETAILED = 40  # burns with plots; a page of thousands would not open
 _MOST_LISTED = 2000
@@ -58,5 +59,5 @@ def render(result: Result, **extra: object) -> str:
 def _template() -> jinja2.Template:
     loader = jinja2.PackageLoader("burnfit.reporting")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.globals["w"] = wording
+    environment.globals["w"] = display
     return environment.get_template("report.html")

@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from burnfit.coverage import BROADCAST, SP3
+from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.gnss import broadcast
 from burnfit.gnss.products import Series
 from burnfit.gnss.vectors import norm
-from burnfit.gpstime import DAY, HOUR
+from burnfit.results.coverage import BROADCAST, SP3
 
 FEWEST_POSITIONS = 5  # for an orbit
 FLAG_LASTS_S = 2 * DAY  # a health flag that stands for longer is a state, not the notice of a burn

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.formats.sinex import Assignment
 from burnfit.gnss.antennas import Pattern
-from burnfit.gpstime import DAY, HOUR
 from burnfit.screening.arcs import Arc
 
 _STALE_S = DAY  # for how long an old orbit can stay on the air

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from burnfit.basics.constants import GEOSYNCHRONOUS_ABOVE_M
+from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.gnss import broadcast
-from burnfit.gnss.constants import GEOSYNCHRONOUS_ABOVE_M
 from burnfit.gnss.statistics import runs
 from burnfit.gnss.vectors import norm
-from burnfit.gpstime import DAY, HOUR
 from burnfit.screening.gaps import differences_across
 from burnfit.settings import ScreeningSettings
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from burnfit.basics.gpstime import DAY
 from burnfit.gnss.products import Products
-from burnfit.gpstime import DAY
 from burnfit.screening.stretches import Stretch, is_sound
 
 Interval = tuple[float, float]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from burnfit.basics.constants import EARTH_SPIN, GM_EARTH
 from burnfit.gnss import broadcast, sky
-from burnfit.gnss.constants import EARTH_SPIN, GM_EARTH
 from burnfit.gnss.vectors import cross, dot, norm, rac_axes
 
 _STEPS = 72  # ten minutes each, at most

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from burnfit.basics.constants import EARTH_RATE_RAD_S
 from burnfit.gnss import sky
 from burnfit.gnss.broadcast import gravity
-from burnfit.gnss.constants import EARTH_RATE_RAD_S
 from burnfit.gnss.products import Series
 from burnfit.gnss.statistics import median, runs
 from burnfit.gnss.vectors import norm, rotate_z

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from burnfit.basics.gpstime import DAY
 from burnfit.gnss import broadcast
 from burnfit.gnss.products import Products
 from burnfit.gnss.statistics import runs
 from burnfit.gnss.vectors import norm
-from burnfit.gpstime import DAY
 from burnfit.screening import precise
 from burnfit.screening.arcs import FEWEST_POSITIONS, Arc, broadcast_arc, precise_arc
 from burnfit.screening.chains import chains, tolerance_m

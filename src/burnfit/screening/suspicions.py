@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.formats.nanu import maneuver_windows
 from burnfit.gnss.antennas import satellite_pattern
 from burnfit.gnss.ephemeris import known_clock
 from burnfit.gnss.products import Products
-from burnfit.gpstime import DAY, HOUR
 from burnfit.screening.arcs import FEWEST_POSITIONS, Arc
 from burnfit.screening.candidates import Candidate, window_between
 from burnfit.screening.precise import FLAG, GAP

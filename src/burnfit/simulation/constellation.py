@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
+from burnfit.basics.constants import EARTH_SPIN, GM_EARTH, LIGHT_M_S, SAMPLING_S
+from burnfit.basics.gpstime import HOUR
 from burnfit.gnss import sky
 from burnfit.gnss.broadcast import is_beidou_geo, rotating_acceleration
-from burnfit.gnss.constants import EARTH_SPIN, GM_EARTH, LIGHT_M_S, SAMPLING_S
 from burnfit.gnss.vectors import cross, rotate_z
-from burnfit.gpstime import HOUR
 from burnfit.simulation.flight import Flight
 from burnfit.simulation.scenario import Scenario
 

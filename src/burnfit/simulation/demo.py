@@ -6,9 +6,9 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-from burnfit.estimation.pipeline import estimate
-from burnfit.progress import Progress, silent
-from burnfit.result import Result
+from burnfit.basics.progress import Progress, silent
+from burnfit.pipeline.command import estimate
+from burnfit.results.types import Result
 from burnfit.simulation.files import simulate
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from burnfit import gpstime
+from burnfit.basics import gpstime
+from burnfit.basics.constants import EARTH_RATE_RAD_S, GM_EARTH
 from burnfit.formats.rinex_navigation import KEPLER
 from burnfit.gnss import broadcast
-from burnfit.gnss.constants import EARTH_RATE_RAD_S, GM_EARTH
 from burnfit.gnss.vectors import cross, dot, norm, unit
 from burnfit.simulation.constellation import Constellation
 from burnfit.simulation.scenario import Scenario

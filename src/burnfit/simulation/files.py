@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from burnfit import atomic, gpstime
-from burnfit.archive.index import SIMULATED
+from burnfit.basics import atomic, gpstime
+from burnfit.basics.gpstime import DAY, stamp
+from burnfit.basics.progress import Progress, silent
 from burnfit.errors import UsageError
 from burnfit.formats.rinex_writer import format_navigation, format_observations
 from burnfit.formats.sp3 import Sp3
@@ -18,10 +19,9 @@ from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.ranging import transmitters
 from burnfit.gnss.site import site_at
 from burnfit.gnss.vectors import norm, rac_axes
-from burnfit.gpstime import DAY, stamp
-from burnfit.progress import Progress, silent
-from burnfit.result import Maneuver, Result, Span
-from burnfit.selection import satellite_list
+from burnfit.inputs.index import SIMULATED
+from burnfit.inputs.selection import satellite_list
+from burnfit.results.types import Maneuver, Result, Span
 from burnfit.simulation.constellation import Constellation, satellites
 from burnfit.simulation.elements import broadcast_records
 from burnfit.simulation.receivers import observe

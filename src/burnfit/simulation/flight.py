@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from burnfit.gpstime import DAY
+from burnfit.basics.gpstime import DAY
 from burnfit_fitting.model import Burn
 from burnfit_orbit.dynamics import Dynamics, Orbit
 from burnfit_orbit.empirical import NAMES, ForcePriors

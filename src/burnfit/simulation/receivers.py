@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.signal import lfilter
 
+from burnfit.basics.constants import BAND_PAIRS, LIGHT_M_S, frequency_hz
+from burnfit.basics.gpstime import DAY
 from burnfit.formats.rinex_header import ObservationHeader
 from burnfit.formats.rinex_observation import Records, RinexObservations
 from burnfit.gnss.calibration import low_elevation
-from burnfit.gnss.constants import BAND_PAIRS, LIGHT_M_S, frequency_hz
 from burnfit.gnss.ranging import Transmitters, model_ranges
 from burnfit.gnss.site import Site
 from burnfit.gnss.vectors import dot, unit
-from burnfit.gpstime import DAY
 from burnfit.simulation.scenario import Scenario
 
 _MODES = {"G": "CW", "J": "CL", "E": "CQ", "C": "II"}

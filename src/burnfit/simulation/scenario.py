@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burnfit.gnss.constants import SAMPLING_S
+from burnfit.basics.constants import SAMPLING_S
+from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.gnss.site import Site, site_at
-from burnfit.gpstime import DAY, HOUR
 from burnfit_fitting.model import Burn
 
 

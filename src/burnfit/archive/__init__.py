@@ -1,1 +1,0 @@
-"""Many files over many days: the index, loading, workers, the catalogue, and fetching."""

@@ -1,0 +1,1 @@
+"""An arc's fit, and its prediction."""

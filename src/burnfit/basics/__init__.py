@@ -1,0 +1,1 @@
+"""Time, physical constants, atomic files and progress: what every other package needs."""

@@ -1,0 +1,1 @@
+"""The `--out` folder: finished work, and how it is stored."""

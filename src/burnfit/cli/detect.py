@@ -1,0 +1,61 @@
+"""`burnfit detect`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import burnfit
+from burnfit.cli import tables
+from burnfit.cli.options import Json, Methods, Paths, Satellites
+from burnfit.cli.terminal import progress, show, show_json, show_table
+from burnfit.results.display import (
+    DASH,
+    clock,
+    date_and_time,
+)
+
+if TYPE_CHECKING:
+    from burnfit.detectors.command import Detections
+    from burnfit.results.types import Detection
+
+
+def detect(
+    paths: Paths,
+    satellites: Satellites = None,
+    methods: Methods = None,
+    systems: Annotated[
+        str, Option(metavar="LETTERS", help="The systems that phase-velocity solves with.")
+    ] = "GRECJ",
+    json: Json = False,
+) -> None:
+    """Run the detectors on observation files."""
+    with progress() as tell:
+        found = burnfit.detect(paths, satellites=satellites, methods=methods, systems=systems, progress=tell)
+    if json:
+        show_json(found.to_dict())
+    else:
+        _show(found)
+
+
+def _show(found: "Detections") -> None:
+    """One row for each method, kind and satellite; `--json` lists every station's alarm."""
+    groups: dict[tuple[str, str, str], list[Detection]] = {}
+    for alarm in found.detections:
+        groups.setdefault((alarm.satellite or DASH, alarm.kind, alarm.method), []).append(alarm)
+    rows = []
+    for key, alarms in sorted(groups.items()):
+        first = alarms[0]
+        stations = list(dict.fromkeys(name for a in alarms for name in (a.stations or [a.station or ""])))
+        notes = [
+            first.note,
+            f"{first.usable_minutes:.0f} min usable after the health flag" if first.usable_minutes else "",
+        ]
+        names = " ".join(stations[:3]) + f" +{len(stations) - 3}" * (len(stations) > 3)
+        rows.append(
+            [*key, date_and_time(first.start), clock(first.end)[:8], names, "; ".join(filter(None, notes))]
+        )
+    if rows:
+        show_table(["sat", "kind", "method", "first start (GPS)", "end", "stations", "note"], rows, "<" * 7)
+    else:
+        show("No alarm.")
+    tables.skipped(found.skipped)

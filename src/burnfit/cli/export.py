@@ -1,0 +1,34 @@
+"""`burnfit export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import burnfit
+from burnfit.cli.options import From, Satellites, Saved, To
+from burnfit.cli.terminal import say
+
+
+def export(
+    result: Saved,
+    format: Annotated[str, Option(metavar="crx|code|opm|gamit|csv", help="The format to write.")],
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Instead of standard output; a folder for several OPMs.")
+    ] = None,
+    merge: Annotated[
+        Path | None, Option(metavar="CRX", help="Add the burns to this Bernese file's rows.")
+    ] = None,
+    satellites: Satellites = None,
+    start: From = None,
+    end: To = None,
+) -> None:
+    """Write a result for orbit determination programs."""
+    text = burnfit.export(result, format, out=out, merge=merge, satellites=satellites, start=start, end=end)
+    if out:
+        say(f"Wrote {out}")
+        return
+    typer.echo(text.encode(errors="surrogateescape"), nl=False)
+    if text.count("CCSDS_OPM_VERS") > 1:
+        say("That is one OPM for each burn. Choose one with --sat, or write a file for each with --out DIR.")

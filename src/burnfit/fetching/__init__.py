@@ -1,0 +1,1 @@
+"""`fetch`: files from the public archives."""

@@ -1,0 +1,115 @@
+"""One file from the first address that really has it. Nothing half or wrong ever gets its name."""
+
+import time
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from burnfit.basics import atomic
+from burnfit.errors import FileError, missing_extra
+from burnfit.fetching.archives import Wanted
+from burnfit.formats import wrappers
+from burnfit.formats.recognise import recognise
+from burnfit.inputs.loading import READERS
+from burnfit.version import __version__
+
+_TRIES, _FIRST_RETRY_S, _TIMEOUT_S = 3, 0.5, (10, 60)
+_LARGEST_BYTES = 2**30
+
+
+class _NotHere(Exception):
+    """`again` if the same address may yet give the file; `closed` if nothing will come from that host."""
+
+    def __init__(self, cause: str, *, again: bool = False, closed: bool = False) -> None:
+        super().__init__(cause)
+        self.again, self.closed = again, closed
+
+
+class Downloader:
+    """Logins come from `.netrc`. A host that is down or wants a login is not asked again in this run."""
+
+    def __init__(self, out: Path) -> None:
+        try:
+            import requests
+        except ImportError:
+            raise missing_extra("fetch", "fetch") from None
+        self._out, self._requests = out, requests
+        self._session = requests.Session()
+        self._session.headers.update({"User-Agent": f"burnfit/{__version__}", "Accept-Encoding": "identity"})
+        self._closed: dict[str, str] = {}
+
+    def cached(self, wanted: Wanted) -> Path | None:
+        """The file, if an earlier run fetched it under any of its names."""
+        return next(
+            (path for address in wanted.addresses if (path := self._target(wanted, address)).is_file()), None
+        )
+
+    def download(self, wanted: Wanted) -> Path | str:
+        """The file, or why no address gave it."""
+        causes: dict[str, str] = {}
+        for address in wanted.addresses:
+            host = urlsplit(address).netloc.rpartition("@")[2]
+            for attempt in range(0 if host in self._closed else _TRIES):
+                try:
+                    return self._get(wanted, address)
+                except _NotHere as failure:
+                    if causes.get(host, "not found") == "not found":
+                        causes[host] = str(failure)
+                    last = not failure.again or attempt == _TRIES - 1
+                    if last and failure.closed:
+                        self._closed[host] = str(failure)
+                    if last:
+                        break
+                    time.sleep(_FIRST_RETRY_S * 2**attempt)
+            causes[host] = self._closed.get(host) or causes[host]
+        return "; ".join(f"{host}: {cause}" for host, cause in causes.items())
+
+    def _target(self, wanted: Wanted, address: str) -> Path:
+        return self._out / wanted.folder / address.rpartition("/")[2]
+
+    def _get(self, wanted: Wanted, address: str) -> Path:
+        target = self._target(wanted, address)
+        try:
+            with self._session.get(address, stream=True, timeout=_TIMEOUT_S) as response:
+                _check_status(response.status_code)
+                with atomic.replacing(target) as draft:
+                    self._save(response, draft)
+                    _check_content(str(draft), wanted.kind)
+        except self._requests.RequestException as error:
+            raise _NotHere(f"no answer ({type(error).__name__})", again=True, closed=True) from None
+        return target
+
+    def _save(self, response: Any, draft: Path) -> None:
+        with draft.open("wb") as stream:
+            try:
+                for chunk in response.iter_content(2**16):
+                    if stream.write(chunk) and stream.tell() > _LARGEST_BYTES:
+                        raise _NotHere("larger than any GNSS file")
+            except self._requests.RequestException:
+                raise _NotHere("the transfer broke off", again=True) from None
+
+
+def _check_status(status: int) -> None:
+    if status == 401:
+        raise _NotHere("it wants a login; put one in ~/.netrc", closed=True)
+    if status != 200:
+        raise _NotHere(
+            "not found" if status == 404 else f"HTTP status {status}", again=status >= 500 or status == 429
+        )
+
+
+def _check_content(path: str, kind: str) -> None:
+    try:
+        text = wrappers.read_text(path)
+        if text.lstrip()[:1] == b"<":
+            raise _NotHere("it sent a web page, probably to log in; put a login in ~/.netrc")
+        if not (b"," in text[:200] if kind == "stations" else recognise(path, text[: 2**17]) == kind):
+            raise _NotHere("it sent another kind of file")
+        if kind in READERS and any(
+            "truncated" in note.reason for note in getattr(READERS[kind](path, text), "problems", ())
+        ):
+            raise _NotHere("the file is truncated", again=True)
+        if kind == "observation" and not text.endswith(b"\n"):
+            raise _NotHere("the file is truncated", again=True)
+    except FileError as error:
+        raise _NotHere(error.skipped.reason, again=True) from None

@@ -1,0 +1,76 @@
+"""Which stations to fetch."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from burnfit.arcs.fit import FAILURES
+from burnfit.basics import gpstime
+from burnfit.errors import UsageError
+from burnfit.estimation.between_arcs import suspected_burn
+from burnfit.estimation.problem import EstimationProblem
+from burnfit.formats.wrappers import read_unicode
+from burnfit.gnss.site import spread_out
+from burnfit.gnss.vectors import dot, unit
+from burnfit.inputs.index import index
+from burnfit.inputs.loading import load_products
+from burnfit.screening.candidates import Candidate
+from burnfit.screening.suspicions import screen
+from burnfit.settings import Settings
+
+_LOWEST_SINE = np.sin(np.radians(20))
+
+Network = dict[str, np.ndarray]
+"""Positions by nine-character name."""
+
+
+def station_names(stations: Iterable[str]) -> list[str]:
+    """As the user named them; several may be parted by commas."""
+    items = [stations] if isinstance(stations, str) else stations
+    named = [name.strip().upper() for item in items for name in item.split(",")]
+    if wrong := [name for name in named if not re.fullmatch(r"[A-Z0-9]{4}(\d\d[A-Z]{3})?", name)]:
+        raise UsageError(f"'{wrong[0]}' is not a station; write BRMU or BRMU00GBR")
+    return named
+
+
+def watchers(
+    orbit_files: Sequence[Path], network: Network, count: int, first: float, last: float
+) -> set[tuple[int, str]]:
+    """The days and stations that see the candidates which the orbits do not clear."""
+    products, needed = load_products(index(orbit_files)[0])[0], set()
+    for candidate in screen(products, Settings().screening):
+        if candidate.first < last and candidate.last > first:
+            needed |= _watchers(candidate, network, count)
+    return needed
+
+
+def read_network(paths: Sequence[Path]) -> Network:
+    """The list's rows begin with the nine-character name and X, Y, Z."""
+    rows = (
+        re.match(r"(\w{9})" + r",(-?\d+\.?\d*)" * 3, line)
+        for path in paths
+        for line in read_unicode(str(path)).split("\n")
+    )
+    return {row[1].upper(): np.array(row.groups()[1:], float) for row in rows if row}
+
+
+def _watchers(candidate: Candidate, network: Network, count: int) -> set[tuple[int, str]]:
+    """Stations far apart that see the burn, or, where its time is unknown, any part of the window."""
+    try:
+        problem = EstimationProblem(candidate, Settings())
+        burn = suspected_burn(problem) if problem.other_arc else None
+    except FAILURES:
+        return set()
+    if (problem.other_arc and burn is None) or candidate.before is None:
+        return set()
+    times = np.array([burn.epoch]) if burn else np.linspace(*problem.window, 26)[1:-1]
+    names, sites = list(network), np.array(list(network.values()))
+    sight = unit(problem.prediction.orbit.states(times)[:, None, :3] - sites)
+    seeing = np.flatnonzero((dot(sight, unit(sites)) > _LOWEST_SINE).any(axis=0))
+    return {
+        (int(day), names[seeing[place]])
+        for place in spread_out(sites[seeing])[:count]
+        for day in set(times // gpstime.DAY)
+    }

@@ -1,0 +1,190 @@
+"""Which files there are, and the kind and the span of each, from their headers."""
+
+import math
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from burnfit.basics import gpstime
+from burnfit.basics.progress import Progress, silent
+from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
+from burnfit.formats import wrappers
+from burnfit.formats.recognise import recognise
+from burnfit.formats.rinex_header import read_observation_header, split_header
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+ORBITS = ("sp3", "navigation")
+SIMULATED = "SIMULATED BY BURNFIT"
+OWN_FILES = {"catalogue.h5", "catalogue.lock", "report.html", "result.json", "truth.json"}
+_CHECKED_IN_FULL = 40  # observation files; unpacking an archive's worth would defeat the index
+_DATE = rb"(\d{4}|[ \d]\d) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?)"
+_EPOCH_LINES = {
+    "sp3": rb"\n\* +" + _DATE,
+    "navigation": rb"\n(?:[A-Za-z][ \d]\d|[ \d]\d) " + _DATE + rb"(?:\.\d)?[ -]",
+    "clock": rb"\nA[SR] \S+ +" + _DATE,
+    "observation": rb"\n[>& ] ?" + _DATE + rb"\.\d{7}",
+}
+
+
+@dataclass(frozen=True, order=True)
+class Entry:
+    """A file. Tables that hold for all time have an infinite span."""
+
+    path: str  # absolute, so that every worker finds it
+    size: int
+    modified_ns: int
+    kind: str = ""
+    first: float = -math.inf
+    last: float = math.inf
+    station: str = ""
+    simulated: bool = False
+
+    def overlaps(self, first: float, last: float) -> bool:
+        """Whether the file reaches into a span."""
+        return self.first <= last and first <= self.last
+
+
+StationDays = dict[tuple[int, str], list[Entry]]
+"""Observation files by day and station."""
+
+
+def index(
+    paths: Paths, known: Mapping[str, Entry] | None = None, progress: Progress = silent, *, check: bool = True
+) -> tuple[list[Entry], list[Skipped]]:
+    """Recognise every file under the paths. Those in `known` that have not changed are not opened.
+
+    With `check`, a few observation files are also unpacked to their ends, to tell at once of a truncated one.
+    """
+    roots = path_list(paths)
+    files = sorted({file for root in roots for file in files_under(root)})
+    if not files:
+        raise BurnfitError(
+            f"{', '.join(map(str, roots))}: the folder is empty; put SP3, "
+            "broadcast or observation files in it"
+        )
+    entries, skipped, fresh = [], [], []
+    for done, path in enumerate(files):
+        progress("Indexing files", done, len(files))
+        try:
+            status = os.stat(path)
+            entry = (known or {}).get(path)
+            if entry is None or (entry.size, entry.modified_ns) != (status.st_size, status.st_mtime_ns):
+                entry = describe(Entry(path, status.st_size, status.st_mtime_ns))
+                fresh += [entry] * (entry.kind == "observation")
+            entries.append(entry)
+        except OSError as error:
+            skipped.append(Skipped(path, f"cannot be read: {error.strerror}"))
+        except FileError as error:
+            skipped.append(error.skipped)
+    for entry in fresh if check and len(fresh) <= _CHECKED_IN_FULL else ():
+        try:
+            skipped += _truncation(entry.path)
+        except FileError as error:
+            entries.remove(entry)
+            skipped.append(error.skipped)
+    return entries, skipped
+
+
+def path_list(paths: Paths) -> list[Path]:
+    """One path or several, as a list of paths that exist."""
+    roots = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+    if not roots:
+        raise UsageError("no path given")
+    for root in roots:
+        if not root.exists():
+            raise FileError(root, "no such file or folder")
+    return roots
+
+
+def files_under(root: Path) -> Iterator[str]:
+    """A file itself, or all in a folder and below it, less hidden ones and burnfit's own output."""
+    if not root.is_dir():
+        yield os.path.abspath(root)
+        return
+    visited = set()
+    for folder, folders, names in os.walk(root, followlinks=True):
+        if (real := os.path.realpath(folder)) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        paths = (
+            os.path.join(folder, name) for name in names if not name.startswith(".") and name not in OWN_FILES
+        )
+        yield from (
+            os.path.abspath(path) for path in paths if os.path.isfile(path) or not os.path.exists(path)
+        )
+
+
+def station_days(entries: Iterable[Entry]) -> StationDays:
+    """The observation files by the day on which they begin and by station, in that order."""
+    groups = defaultdict(list)
+    for entry in entries:
+        if entry.kind == "observation":
+            groups[int((entry.first + 60) // gpstime.DAY), entry.station].append(entry)
+    return {key: sorted(groups[key], key=lambda e: (e.first - e.last, e.path)) for key in sorted(groups)}
+
+
+def require_orbits(entries: Sequence[Entry], skipped: Sequence[Skipped]) -> None:
+    """Refuse input with no orbit in it, saying what was there instead."""
+    if any(entry.kind in ORBITS for entry in entries):
+        return
+    if station_days(entries):
+        cause = (
+            "there are observations but no orbit to hold them against; add SP3 or broadcast navigation files"
+        )
+    else:
+        cause = "no usable orbit file (SP3 or broadcast navigation) was found"
+    raise BurnfitError("\n".join([cause, *map(str, skipped[:10])]))
+
+
+def describe(entry: Entry) -> Entry:
+    """The entry with its kind, span and station filled in."""
+    path = entry.path
+    head = wrappers.read_head(path)
+    entry = replace(entry, kind=recognise(path, head), simulated=SIMULATED.encode() in head[:8192])
+    if entry.kind == "observation":
+        lines, offset = split_header(path, head)
+        header = read_observation_header(path, lines)
+        first = min(_epochs(entry.kind, head[offset - 1 : offset + 8192]), default=header.first)
+        if first is None:
+            raise FileError(path, "truncated: a header with no epoch after it", len(lines))
+        last = header.last if header.last and header.last > first else first + gpstime.DAY - 1
+        return replace(entry, first=first, last=last, station=header.station)
+    if entry.kind in _EPOCH_LINES:
+        # These headers state no span, or one that cannot be trusted; finding the epoch lines is quick.
+        text = wrappers.read_text(path)
+        times = _epochs(entry.kind, text[: 2**18] + text[-(2**16) :] if entry.kind == "clock" else text)
+        if not times:
+            raise FileError(path, "truncated or damaged: no epoch after the header", text.count(b"\n") or 1)
+        # A navigation file can hold a stray record that is weeks old.
+        first, last = np.quantile(
+            times, (0.02, 0.98) if entry.kind == "navigation" else (0, 1), method="nearest"
+        )
+        return replace(entry, first=float(first), last=float(last))
+    return entry
+
+
+def _epochs(kind: str, text: bytes) -> list[float]:
+    times = []
+    for fields in set(re.findall(_EPOCH_LINES[kind], text)):
+        try:
+            times.append(gpstime.from_fields(list(fields)))
+        except ValueError:
+            continue  # the reader reports it, with its line
+    return times
+
+
+def _truncation(path: str) -> list[Skipped]:
+    text = wrappers.unpack(path)
+    if text.rstrip(b"\x1a\0").endswith((b"\n", b"\r")):
+        return []
+    # It may only lack its last line end: the reader can tell.
+    from burnfit.formats.rinex_observation import read_observations
+
+    return list(read_observations(path, wrappers.read_text(path)).problems)

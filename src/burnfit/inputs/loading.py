@@ -1,0 +1,96 @@
+"""From index entries to products and signals. A bad file is skipped and listed."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+from typing import Any
+
+from burnfit.basics.constants import SYSTEMS
+from burnfit.errors import FileError, Skipped
+from burnfit.formats.antex import read_antex
+from burnfit.formats.nanu import read_notices
+from burnfit.formats.observation_table import read_observation_table
+from burnfit.formats.rinex_clock import read_clocks
+from burnfit.formats.rinex_navigation import read_navigation
+from burnfit.formats.rinex_observation import read_observations
+from burnfit.formats.sinex import read_sinex
+from burnfit.formats.sp3 import read_sp3
+from burnfit.formats.wrappers import read_text
+from burnfit.gnss.products import Products, merge_broadcast, merge_clocks, merge_precise
+from burnfit.gnss.signals import Signals, combine, is_used, join
+from burnfit.inputs.index import Entry
+
+READERS: dict[str, Callable[[str, bytes], Any]] = {
+    "sp3": read_sp3,
+    "navigation": read_navigation,
+    "clock": read_clocks,
+    "sinex": read_sinex,
+    "antex": read_antex,
+    "nanu": read_notices,
+    "observation-table": read_observation_table,
+}
+PRODUCTS = ("sp3", "navigation", "clock", "sinex", "antex", "nanu")
+
+
+def product_entries(
+    entries: Iterable[Entry], first: float, last: float, kinds: Sequence[str] = PRODUCTS
+) -> tuple[Entry, ...]:
+    """The products that reach into a span, and the tables."""
+    return tuple(entry for entry in entries if entry.kind in kinds and entry.overlaps(first, last))
+
+
+def load_products(
+    entries: Iterable[Entry], first: float = -float("inf"), last: float = float("inf")
+) -> tuple[Products, list[Skipped]]:
+    """Read and merge the products that reach into a span."""
+    files, skipped = read_all(product_entries(entries, first, last))
+    orbits, sinex = files.get("sp3", []), files.get("sinex", [])
+    products = Products(
+        precise=merge_precise(orbits),
+        broadcast=merge_broadcast(files.get("navigation", [])),
+        clocks=merge_clocks(files.get("clock", []), orbits),
+        assignments=[assignment for file in sinex for assignment in file.assignments],
+        coordinates=[coordinates for file in sinex for coordinates in file.coordinates],
+        antennas=[antenna for file in files.get("antex", []) for antenna in file],
+        notices=[notice for file in files.get("nanu", []) for notice in file],
+    )
+    return products, skipped
+
+
+def read_all(entries: Iterable[Entry]) -> tuple[dict[str, list[Any]], list[Skipped]]:
+    """Each file's content, by kind."""
+    files: dict[str, list[Any]] = {}
+    skipped: list[Skipped] = []
+    for entry in entries:
+        try:
+            content = _read(entry)
+        except FileError as error:
+            skipped.append(error.skipped)
+        else:
+            files.setdefault(entry.kind, []).append(content)
+            skipped += getattr(content, "problems", ())
+    return files, skipped
+
+
+def load_signals(
+    entries: Sequence[Entry], products: Products, *, systems: str = SYSTEMS, infer_channels: bool = True
+) -> tuple[Signals | None, list[Skipped]]:
+    """One station's files, joined."""
+    parts, skipped = [], []
+    for entry in entries:
+        try:
+            raw = read_observations(
+                entry.path,
+                read_text(entry.path),
+                lambda system, name: system in systems and is_used(system, name),
+            )
+        except FileError as error:
+            skipped.append(error.skipped)
+        else:
+            parts.append(combine(raw, products.glonass_channels(), infer_channels=infer_channels))
+            skipped += raw.problems
+    return join(parts) if parts else None, skipped
+
+
+@lru_cache(maxsize=16)  # neighbouring tasks share files; an entry changes when its file does
+def _read(entry: Entry) -> Any:
+    return READERS[entry.kind](entry.path, read_text(entry.path))

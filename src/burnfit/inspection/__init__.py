@@ -1,0 +1,1 @@
+"""`inspect`: what a file holds. Nothing here loads SciPy or the JVM."""

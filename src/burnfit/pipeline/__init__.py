@@ -1,0 +1,1 @@
+"""`estimate` over files, periods and workers. The orbit mechanics are in `estimation`."""

@@ -1,0 +1,82 @@
+"""A run's finished work gathered into a result."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from burnfit.basics.gpstime import DAY, from_datetime, iso
+from burnfit.catalogue.ledger import Ledger, Outcome, Period, distinct
+from burnfit.errors import BurnfitError, Skipped
+from burnfit.inputs.index import ORBITS, Entry
+from burnfit.inputs.loading import READERS
+from burnfit.inputs.selection import check_known
+from burnfit.pipeline.planning import Request
+from burnfit.results.coverage import EVIDENCE, clipped, joined, open_windows, uncovered, without
+from burnfit.results.json_values import to_plain
+from burnfit.results.types import Result, Span
+from burnfit_orbit.dynamics import earth_orientation_status
+
+
+def assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped], request: Request) -> Result:
+    """The burns, what was skipped, and what was searched."""
+    maneuvers, unresolved = distinct(done.outcomes.values())
+    used = [entry for entry in entries if entry.kind in READERS or entry.kind == "observation"]
+    unused = [
+        Skipped(e.path, f"estimate does not use files of the kind '{e.kind}'")
+        for e in set(entries) - set(used)
+    ]
+    noted = [note for period in done.periods.values() for note in period.skipped]
+    noted += [note for outcome in done.outcomes.values() for note in outcome.skipped]
+    finished: list[Period | Outcome] = [*done.periods.values(), *done.outcomes.values()]
+    asked = (), request.first, request.last
+    cleared = joined(clipped((span for item in finished for span in item.coverage), *asked))
+    orbits = joined(clipped((span for period in done.periods.values() for span in period.orbits), *asked))
+    coverage = without(cleared, open_windows(unresolved))
+    beyond = [span for span in orbits if earth_orientation_status(*_seconds(span)) == "missing"]
+    return Result(
+        maneuvers=tuple(maneuvers),
+        unresolved=tuple(unresolved),
+        skipped=tuple(sorted({*skipped, *unused, *noted, *_without_orbit(entries)})),
+        warnings=tuple(
+            f"{iso(span.start, 0)[:10]} lies outside the Earth orientation table; "
+            "upgrade astropy-iers-data or set BURNFIT_EOP."
+            for span in beyond[:1]
+        ),
+        coverage=coverage,
+        coverage_evidence=tuple(name for name in EVIDENCE if any(name in item.evidence for item in finished)),
+        uncovered=uncovered(orbits, coverage, unresolved),
+        simulated=any(entry.simulated for entry in used),
+        inputs=tuple(entry.path for entry in used),
+        settings=to_plain(request.settings),
+    )
+
+
+def _without_orbit(entries: Sequence[Entry]) -> list[Skipped]:
+    """Observation files that no orbit file comes near."""
+    spans = np.array([(e.first - 2 * DAY, e.last + 2 * DAY) for e in entries if e.kind in ORBITS]).reshape(
+        -1, 2
+    )
+    lonely = (
+        e
+        for e in entries
+        if e.kind == "observation" and not ((spans[:, 0] <= e.last) & (spans[:, 1] >= e.first)).any()
+    )
+    return [
+        Skipped(e.path, f"no orbit covers {iso(e.first, 0)[:10]}; add SP3 or broadcast files for that day")
+        for e in lonely
+    ]
+
+
+def _seconds(span: Span) -> tuple[float, float]:
+    return from_datetime(span.start), from_datetime(span.end)
+
+
+def check_answered(result: Result, request: Request) -> None:
+    """Refuse a run that looked at nothing: its "no burn" would be a wrong answer."""
+    if spans := [*result.coverage, *result.uncovered, *open_windows(result.unresolved)]:
+        check_known(request.satellites, {name for span in spans for name in span.satellites})
+    else:
+        within = " within the span asked for" if np.isfinite([request.first, request.last]).any() else ""
+        raise BurnfitError(
+            "\n".join([f"the files hold no usable orbit{within}", *map(str, result.skipped[:10])])
+        )

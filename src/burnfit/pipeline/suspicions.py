@@ -1,0 +1,92 @@
+"""The first stage of a period: candidates from the orbits and from the detectors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from burnfit.basics.gpstime import DAY, HOUR, stamp
+from burnfit.errors import Skipped
+from burnfit.inputs.index import Entry
+from burnfit.inputs.loading import PRODUCTS, product_entries
+from burnfit.pipeline import tasks
+from burnfit.pipeline.planning import LOOK_BACK_S, PeriodFiles, Request
+from burnfit.pipeline.workers import Workers
+from burnfit.results.coverage import OBSERVATIONS
+from burnfit.results.types import Span
+from burnfit.screening.candidates import Candidate
+from burnfit.screening.suspicions import ALARM
+
+_SCREENED = tuple(kind for kind in PRODUCTS if kind != "clock")
+
+
+@dataclass(frozen=True)
+class Suspicions:
+    """What the first stage leaves to be fitted, and what it has settled."""
+
+    files: PeriodFiles
+    candidates: list[Candidate]  # also those whose windows begin in a neighbouring period
+    cleared: dict[str, list[Span]]  # by evidence
+    orbits: tuple[Span, ...]
+    skipped: list[Skipped]
+
+    @property
+    def own_candidates(self) -> list[Candidate]:
+        first, last = self.files.span
+        return [c for c in self.candidates if first <= c.first < last or ALARM in c.reasons]
+
+    def suspects(self, day: int) -> list[str]:
+        """The satellites that must not calibrate a station on a day."""
+        doubted = (c for c in self.candidates if not c.shared)
+        return sorted({c.satellite for c in doubted if c.first < (day + 1) * DAY and c.last > day * DAY})
+
+    def account_for(self, satellite: str, time: float) -> bool:
+        """Whether a candidate answers an alarm. Two arcs that may both be the old prediction do not."""
+        own = (c for c in self.candidates if c.satellite == satellite)
+        return any(c.first <= time <= min(c.last, c.vouched_until) for c in own)
+
+
+def find_suspicions(periods: Sequence[PeriodFiles], request: Request, workers: Workers) -> list[Suspicions]:
+    """For each period."""
+    calls = []
+    for files in periods:
+        observed = sorted({(e.first, e.last) for e in files.entries if e.kind == "observation"})
+        calls.append((_orbit_files(files), files.span, observed, request.settings))
+    results = list(workers.map("Screening orbits", tasks.screen_period, calls))
+    found = []
+    for files, screened in zip(periods, results, strict=True):
+        own = Suspicions(
+            files, list(screened.candidates), screened.cleared, screened.orbits, [*screened.skipped]
+        )
+        _add_detectors(own, screened, request, workers)
+        found.append(own)
+    return found
+
+
+def _orbit_files(files: PeriodFiles) -> tuple[Entry, ...]:
+    return product_entries(files.entries, -np.inf, np.inf, _SCREENED)
+
+
+def _add_detectors(found: Suspicions, screened: tasks.Screened, request: Request, workers: Workers) -> None:
+    """Where no measured orbit can show a burn, the detectors may."""
+    files, calls = found.files, []
+    for day, satellites in screened.unwatched.items():
+        observed = [entry for (when, _), own in files.stations.items() if when == day for entry in own]
+        orbits = product_entries(files.entries, day * DAY - LOOK_BACK_S, (day + 1) * DAY + 3 * HOUR)
+        asked = request.first - DAY < day * DAY < request.last + DAY
+        if observed and asked and satellites & set(request.satellites or satellites):
+            calls.append(([*orbits, *observed], satellites, request.settings))
+    alarms = []
+    for watched in workers.map("Running detectors", tasks.watch_day, calls, threaded=False):
+        found.skipped.extend(watched.skipped)
+        for name, last in watched.on_course_until.items():
+            if starts := [first for first in screened.stretch_starts.get(name, ()) if first < last]:
+                found.cleared.setdefault(OBSERVATIONS, []).append(
+                    Span(stamp(starts[-1]), stamp(last), (name,))
+                )
+        alarms += [alarm for alarm in watched.alarms if not found.account_for(*alarm)]
+    if alarms:
+        data_end = max(entry.last for entry in files.entries if entry.kind == "observation")
+        found.candidates.extend(
+            tasks.alarm_candidates(_orbit_files(files), alarms, data_end, request.settings)
+        )

@@ -1,0 +1,204 @@
+"""The units of work that `estimate` hands to its workers. Each depends on its arguments alone."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from burnfit.basics import gpstime
+from burnfit.basics.constants import SYSTEMS
+from burnfit.basics.gpstime import DAY, HOUR, iso, stamp
+from burnfit.basics.progress import silent
+from burnfit.catalogue.ledger import Outcome
+from burnfit.detectors.command import run_detectors
+from burnfit.detectors.settings import MANEUVER, DetectorSettings
+from burnfit.errors import BurnfitError, Skipped
+from burnfit.estimation import thrusters
+from burnfit.estimation.apparent import apparent, passes_of_table
+from burnfit.gnss.ephemeris import Ephemeris
+from burnfit.gnss.products import Products
+from burnfit.gnss.tracking import Track, extract_tracks
+from burnfit.inputs.index import ORBITS, Entry, station_days
+from burnfit.inputs.loading import load_products, load_signals, read_all
+from burnfit.results.coverage import joined
+from burnfit.results.types import Span, Unresolved
+from burnfit.screening.arcs import sources
+from burnfit.screening.candidates import Candidate
+from burnfit.screening.cleared import Interval, interruptions, orbit_days, vouched, within
+from burnfit.screening.suspicions import from_alarms, histories, screen
+from burnfit.settings import ScreeningSettings, Settings
+
+_WATCHING_STATIONS = 40  # more would raise the same alarms
+_DETECTION_DELAY_S = 600.0
+_LOADING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Screened:
+    """What the orbit products say of a period."""
+
+    candidates: tuple[Candidate, ...]  # also those whose windows begin outside it
+    cleared: dict[str, list[Span]]  # by the evidence for it
+    orbits: tuple[Span, ...]
+    stretch_starts: dict[str, list[float]]
+    unwatched: dict[int, frozenset[str]]  # by day, the satellites that only the detectors can vouch for
+    skipped: tuple[Skipped, ...]
+
+
+@dataclass(frozen=True)
+class Watched:
+    """What the detectors say of a day."""
+
+    alarms: list[tuple[str, float]]
+    on_course_until: dict[str, float]  # the last time that the ranges followed a satellite's prediction
+    skipped: list[Skipped]
+
+
+def screen_period(
+    entries: Sequence[Entry], period: Interval, observed: Sequence[Interval], settings: Settings
+) -> Screened:
+    """Screen the products around a period. `observed` are the spans of the observation files."""
+    products, skipped = load_products(entries)
+    known = histories(products, settings.screening)
+    found = screen(products, settings.screening, max((end for _, end in observed), default=-np.inf), known)
+    cleared: dict[str, list[Span]] = {}
+    for name, history in known.items():
+        for first, last in within(vouched(history), *period):
+            for evidence in sources(s.arc.between(first, last) for s in history):
+                cleared.setdefault(evidence, []).append(Span(stamp(first), stamp(last), (name,)))
+        skipped += _too_broken(products, entries, name, interruptions(history), period, settings.screening)
+    orbits = joined(
+        Span(stamp(first), stamp(last), (name,))
+        for name in products.satellites
+        for first, last in orbit_days(products, name, *period)
+    )
+    unwatched = {}
+    for day in np.arange(*period, DAY):
+        if seen := within(observed, day, day + DAY):
+            span = min(first for first, _ in seen), max(last for _, last in seen)
+            unwatched[int(day // DAY)] = _unwatched(products, found, *span)
+    starts = {name: [stretch.arc.first for stretch in history] for name, history in known.items()}
+    return Screened(tuple(found), cleared, orbits, starts, unwatched, tuple(skipped))
+
+
+def watch_day(entries: Sequence[Entry], satellites: frozenset[str], settings: Settings) -> Watched:
+    """Run the detectors on one day's observations. Ranges that follow a prediction vouch for it."""
+    stations = list(station_days(entries).values())
+    chosen = [entry for files in stations[:: -(-len(stations) // _WATCHING_STATIONS)] for entry in files]
+    others = [entry for entry in entries if entry.kind != "observation"]
+    methods = "network", "pseudorange"
+    alarms, skipped, tracked = run_detectors(
+        [*others, *chosen], methods, DetectorSettings(), settings, silent
+    )
+    raised = [
+        (a.satellite or "", gpstime.from_datetime(a.start))
+        for a in alarms
+        if a.kind == MANEUVER and a.satellite in satellites
+    ]
+    on_course = {name: tracked[name] - _DETECTION_DELAY_S for name in sorted(satellites & tracked.keys())}
+    for name, time in raised:  # the burn may be as old as the prediction
+        on_course[name] = min(on_course[name], time - DAY)
+    return Watched(raised, on_course, skipped)
+
+
+def alarm_candidates(
+    entries: Sequence[Entry], alarms: Sequence[tuple[str, float]], data_end: float, settings: Settings
+) -> list[Candidate]:
+    """For alarms that no other candidate accounts for."""
+    return from_alarms(load_products(entries)[0], alarms, data_end, settings.screening)
+
+
+def station_tracks(
+    files: Sequence[Entry],
+    products: tuple[Entry, ...],
+    wanted: Sequence[str],
+    suspects: Sequence[str],
+    settings: Settings,
+) -> tuple[dict[str, Track], list[Skipped]]:
+    """One station's day, reduced to the tracks of the wanted satellites."""
+    with _LOADING:
+        ephemeris, problems = _ephemeris(products)
+    # Beside GPS, GLONASS clocks are too noisy to help a station's calibration, and would double its cost.
+    spare = "R" not in {name[0] for name in wanted} and any(name[0] == "G" for name in ephemeris.satellites)
+    signals, skipped = load_signals(files, ephemeris.products, systems=SYSTEMS.replace("R" * spare, ""))
+    try:
+        if signals and not ephemeris.satellites:
+            raise BurnfitError("no orbit covers its day; add SP3 or broadcast files for that day")
+        tracks = (
+            extract_tracks(signals, ephemeris, wanted, suspects, settings.observations) if signals else {}
+        )
+    except BurnfitError as error:
+        return {}, [*problems, *skipped, Skipped(files[0].path, str(error))]
+    return tracks, [*problems, *skipped]
+
+
+def table_outcome(entry: Entry, settings: Settings) -> Outcome:
+    """Gienger and Pereira's observation table gives passes. It has no geometry for a ΔV vector."""
+    files, skipped = read_all([entry])
+    if not files:
+        return Outcome(Span(stamp(0), stamp(0)), skipped=tuple(skipped), inputs=(entry.path,))
+    table = files[entry.kind][0]
+    window = Span(stamp(table.times.min()), stamp(table.times.max()), (table.satellite or "?",))
+    found = apparent(
+        passes_of_table(table, settings.passes), None, thrusters.acceleration(None), settings.passes
+    )
+    unresolved = [
+        Unresolved(
+            window.satellites[0],
+            window.start,
+            window.end,
+            f"the observation table shows an apparent burn of {best.apparent_dv_mm_s:.0f} mm/s from "
+            f"{iso(best.apparent_start, 0)} at {best.station}; the true ΔV "
+            "needs orbits and RINEX observations",
+            found.estimates,
+        )
+        for best in found.estimates
+        if best.best
+    ]
+    return Outcome(window, (), tuple(unresolved), tuple(skipped), (entry.path,))
+
+
+@lru_cache(maxsize=1)  # a day's stations come one after another
+def _ephemeris(entries: tuple[Entry, ...]) -> tuple[Ephemeris, list[Skipped]]:
+    products, skipped = load_products(entries)
+    return Ephemeris(products), skipped
+
+
+def _too_broken(
+    products: Products,
+    entries: Sequence[Entry],
+    name: str,
+    holes: Sequence[Interval],
+    period: Interval,
+    settings: ScreeningSettings,
+) -> list[Skipped]:
+    """A note on each orbit that is there, but that no candidate bridges."""
+    notes = []
+    for begin, end in (hole for hole in holes if hole[1] - hole[0] > settings.longest_gap_days * DAY):
+        if lost := [day for day in orbit_days(products, name, *period) if begin <= day[0] and day[1] <= end]:
+            span = f"from {iso(lost[0][0], 0)[:10]} to {iso(lost[-1][0], 0)[:10]}"
+            files = (e for e in entries if e.kind in ORBITS and e.overlaps(*lost[0]))
+            notes += [
+                Skipped(file.path, f"{name}'s orbit is too broken {span} to be searched for burns")
+                for file in sorted(files, key=lambda e: abs(e.first - lost[0][0]))[:1]
+            ]
+    return notes
+
+
+def _unwatched(products: Products, found: Sequence[Candidate], first: float, last: float) -> frozenset[str]:
+    """The satellites of which neither measured SP3 records nor a candidate's fit will speak over a span."""
+    first, last = first + HOUR / 2, last - HOUR / 2
+    fitted = {
+        c.satellite
+        for c in found
+        if c.span[0] <= first and last <= (min(c.span[1], c.vouched_until) if c.after else c.last)
+    }
+
+    def is_measured(name: str) -> bool:
+        series = products.precise.get(name)
+        times = series.times[~series.predicted] if series else np.zeros(0)
+        return all((np.abs(times - edge) < HOUR).any() for edge in (first, last))
+
+    return frozenset(name for name in products.satellites if name not in fitted and not is_measured(name))

@@ -1,0 +1,114 @@
+"""Where tasks run: here, in a pool of processes, or on a Dask cluster. The tasks are the same."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from burnfit.basics.progress import Progress
+from burnfit.errors import BurnfitError, UsageError, missing_extra
+
+_T = TypeVar("_T")
+_THREADS = 2  # in one process: while one waits for crx2rnx, Orekit or BLAS, the other runs Python
+_CONNECT_TIMEOUT_S = 15
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Runs functions whose arguments and results can be pickled."""
+
+    count: int
+    progress: Progress
+    executor: Executor | None = None
+
+    def map(
+        self,
+        stage: str,
+        function: Callable[..., _T],
+        tasks: Sequence[tuple[Any, ...]],
+        *,
+        threaded: bool = True,
+    ) -> Iterator[_T]:
+        """The results in the order of the tasks. Threads only slow down a task that is all Python."""
+        with ExitStack() as stack:
+            executor = self.executor
+            if executor is None and threaded and len(tasks) > 1:
+                executor = ThreadPoolExecutor(_THREADS)
+                stack.callback(executor.shutdown, cancel_futures=True)
+            call = partial(_in_worker, function) if self.executor else function
+            # Each future is dropped once it is read, so that results do not pile up.
+            futures = [executor.submit(call, *task) for task in tasks][::-1] if executor else []
+            for done, task in enumerate(tasks):
+                self.progress(stage, done, len(tasks))
+                yield futures.pop().result() if executor else function(*task)
+
+
+@contextmanager
+def workers(jobs: int, scheduler: str | None, progress: Progress) -> Iterator[Workers]:
+    """`jobs` processes (0 for one a core), or the cluster at `scheduler`."""
+    if jobs < 0:
+        raise UsageError("--jobs cannot be negative")
+    jobs = jobs or os.cpu_count() or 1
+    # Threads inside BLAS gain nothing at these sizes, and would make results depend on the machine.
+    with threadpool_limits(1):
+        if scheduler:
+            with _cluster(scheduler, progress) as cluster:
+                yield cluster
+        elif jobs == 1:
+            yield Workers(1, progress)
+        else:
+            # The JVM does not survive a fork.
+            pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _end_with_parent)
+            try:
+                yield Workers(jobs, progress, pool)
+            except BrokenProcessPool as error:
+                cause = (
+                    "out of memory, or a script that calls estimate(jobs=...) "
+                    "outside `if __name__ == '__main__':`"
+                )
+                raise BurnfitError(f"a worker process died ({cause}); run again to go on") from error
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _cluster(scheduler: str, progress: Progress) -> Iterator[Workers]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise missing_extra("cluster", "--scheduler") from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise BurnfitError(f"no Dask scheduler answers at {scheduler}: {error}") from error
+    with client:
+        progress("Waiting for a Dask worker", 0, 1)
+        client.wait_for_workers(1)
+        try:
+            yield Workers(sum(client.nthreads().values()), progress, client.get_executor(pure=False))
+        except KilledWorker as error:
+            raise BurnfitError("a task killed every Dask worker that tried it; run again to go on") from error
+
+
+def _in_worker(function: Callable[..., _T], *arguments: Any) -> _T:
+    threadpool_limits(1)
+    return function(*arguments)
+
+
+def _end_with_parent() -> None:
+    """A pool's workers would otherwise outlive a parent that is killed."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()

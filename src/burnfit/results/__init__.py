@@ -1,0 +1,1 @@
+"""What the commands return, its coverage, and its forms as JSON and as text."""

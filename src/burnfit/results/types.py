@@ -1,0 +1,142 @@
+"""What `estimate` returns. Times are naive datetimes in GPS time; names carry their units."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from burnfit.errors import Skipped
+from burnfit.version import __version__
+
+SCHEMA = 1
+NOT_IN_JSON = {"json": False}
+
+
+@dataclass(frozen=True)
+class Detection:
+    """One alarm. `station` is None where several stations raise it together."""
+
+    method: str
+    kind: str
+    satellite: str | None
+    station: str | None
+    start: datetime
+    end: datetime | None = None
+    raised: datetime | None = None  # the epoch at which the detector knew
+    stations: tuple[str, ...] = ()
+    note: str = ""
+    usable_minutes: float | None = None  # from the broadcast health flag to `start`
+
+
+@dataclass(frozen=True)
+class PassEstimate:
+    """Gienger and Pereira's best model for one pass: apparent values, along one line of sight."""
+
+    station: str
+    first: datetime
+    last: datetime
+    model: str
+    fitted_to: str
+    apparent_start: datetime
+    apparent_end: datetime
+    apparent_dv_mm_s: float
+    period_s: float | None
+    relative_error: float | None
+    best: bool = False
+
+
+@dataclass(frozen=True)
+class OrbitState:
+    """The orbit before a burn, in GCRF, with the direct radiation pressure that was fitted."""
+
+    epoch: datetime
+    position_m: tuple[float, ...]
+    velocity_m_s: tuple[float, ...]
+    radiation_m_s2: float
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The numbers behind a burn's plots. Times are GPS seconds and lengths metres."""
+
+    separation: np.ndarray  # rows of time and distance between the forward and the backward prediction
+    residuals: dict[str, np.ndarray]  # by station: rows of time, residual before the fit, and after it
+    sites: dict[str, np.ndarray]  # latitude and longitude, degrees, of every station that tracked it
+    ground_point: np.ndarray  # likewise, below the satellite at the burn
+    histogram: np.ndarray  # counts; the last is of the passes beyond the range
+    histogram_scale: np.ndarray  # bin width and limit
+    best_pass: np.ndarray  # rows of time, phase difference, joint fit, and the four pass models
+
+
+@dataclass(frozen=True)
+class Maneuver:
+    """One burn. `epoch` is its centre; ΔV is radial, along-track, cross-track; sigmas are 1σ."""
+
+    satellite: str
+    svn: str | None
+    epoch: datetime
+    epoch_sigma_s: float
+    start: datetime | None  # None where the data cannot tell
+    start_sigma_s: float | None
+    end: datetime | None
+    end_sigma_s: float | None
+    dv_rac_mm_s: tuple[float, ...]
+    dv_rac_sigma_mm_s: tuple[float, ...]
+    dv_mm_s: float
+    evidence: tuple[str, ...] = ()
+    stations: tuple[str, ...] = ()
+    passes: tuple[PassEstimate, ...] = ()
+    warnings: tuple[str, ...] = ()
+    dv_sigma_mm_s: float | None = None
+    duration_bounds_s: tuple[float, ...] | None = None  # 99 %
+    block: str | None = None
+    suspected_by: tuple[str, ...] = ()
+    witnesses: tuple[str, ...] = ()  # the stations whose phase runs through the burn
+    alarms: tuple[Detection, ...] = ()
+    covariance: tuple[tuple[float, ...], ...] | None = None  # ΔV in m/s, then centre and duration in s
+    state: OrbitState | None = None
+    curves: Curves | None = field(default=None, compare=False, repr=False, metadata=NOT_IN_JSON)
+
+
+@dataclass(frozen=True)
+class Unresolved:
+    """A suspicion that the data neither confirm nor clear."""
+
+    satellite: str
+    start: datetime = field(metadata={"key": "from"})
+    end: datetime = field(metadata={"key": "to"})
+    reason: str
+    passes: tuple[PassEstimate, ...] = ()
+
+
+@dataclass(frozen=True)
+class Span:
+    """A time, and the satellites for which something holds throughout it."""
+
+    start: datetime = field(metadata={"key": "from"})
+    end: datetime = field(metadata={"key": "to"})
+    satellites: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Result:
+    """The burns of a run, with what is needed to repeat it."""
+
+    maneuvers: tuple[Maneuver, ...] = ()
+    unresolved: tuple[Unresolved, ...] = ()
+    skipped: tuple[Skipped, ...] = ()
+    warnings: tuple[str, ...] = ()
+    coverage: tuple[Span, ...] = ()
+    simulated: bool = False  # some input came from `burnfit simulate`
+    inputs: tuple[str, ...] = ()
+    settings: dict[str, Any] = field(default_factory=dict)
+    version: str = __version__
+    coverage_evidence: tuple[str, ...] = ()  # those of `sp3`, `broadcast` and `observations` that it rests on
+    uncovered: tuple[Span, ...] = ()  # no suspicion, but nothing more than a prediction to go by
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `estimate --json` prints."""
+        from burnfit.results.json_values import to_plain
+
+        return {"schema": SCHEMA, **to_plain(self)}

@@ -1,0 +1,19 @@
+import burnfit
+from burnfit.basics.progress import PERIODS, with_period
+
+
+def test_a_long_run_counts_its_periods_and_keeps_the_names_of_its_stages(data):
+    calls = []
+    paths = [data / "g25-2010", data / "g26-2019"]
+    burnfit.estimate(paths, satellites="G01", progress=lambda *call: calls.append(call))
+    counted = [call[1:] for call in calls if call[0] == PERIODS]
+    assert len(counted) > 1 and counted == [(done, len(counted)) for done in range(len(counted))]
+    assert calls.count(("Screening orbits", 0, 1)) == len(counted)
+
+
+def test_the_display_names_the_period_after_each_stage_within_it():
+    shown = []
+    report = with_period(lambda *call: shown.append(call))
+    for call in (("Indexing files", 0, 9), (PERIODS, 1, 3), ("Screening orbits", 0, 1)):
+        report(*call)
+    assert shown == [("Indexing files", 0, 9), ("Screening orbits (period 2 of 3)", 0, 1)]

@@ -1,0 +1,130 @@
+"""`fetch` against archives that the test serves on loopback."""
+
+import base64
+import gzip
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import ncompress
+import pytest
+
+import burnfit
+from burnfit.basics.gpstime import DAY, parse
+from burnfit.fetching import archives, download
+
+
+class Archive(BaseHTTPRequestHandler):
+    """`files` maps a path to its content, or to a list of answers to give in turn."""
+
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        answer = self.server.files.get(self.path, 404)
+        answer = (answer.pop(0) if len(answer) > 1 else answer[0]) if isinstance(answer, list) else answer
+        if (
+            self.server.login
+            and self.headers["Authorization"] != "Basic " + base64.b64encode(self.server.login).decode()
+        ):
+            answer = b"<!DOCTYPE html><title>Log in</title>"
+        body, length = (
+            (b"", 0)
+            if isinstance(answer, int)
+            else answer
+            if isinstance(answer, tuple)
+            else (answer, len(answer))
+        )
+        self.send_response(answer if isinstance(answer, int) else 200)
+        self.send_header("Content-Length", str(length))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def server(simulated, monkeypatch, tmp_path):
+    monkeypatch.setattr(download, "_FIRST_RETRY_S", 0.0)
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    own = ThreadingHTTPServer(("127.0.0.1", 0), Archive)
+    own.asked, own.login, own.url = [], b"", f"http://127.0.0.1:{own.server_port}"
+    before, during, after = (path.read_bytes() for path in sorted(simulated.glob("*.SP3")))
+    own.files = {
+        "/a/products/1883/cod18835.eph.Z": ncompress.compress(before),
+        "/a/products/1883/igs18836.sp3.Z": ncompress.compress(during),
+        "/a/products/1884/COD0MGXFIN_20160450000_01D_05M_ORB.SP3.gz": gzip.compress(after),
+        "/a/obs/2016/044/SIN100SGP_R_20160440000_01D_30S_MO.crx.gz": gzip.compress(
+            next(simulated.glob("SIN1*")).read_bytes()
+        ),
+        "/a/data/daily/2016/044/16d/xmis0440.16d.Z": ncompress.compress(
+            next(simulated.glob("XMIS*")).read_bytes()
+        ),
+        "/a/general/IGSNetwork.csv": b"#StationName,X,Y,Z\nSIN100SGP,-1507972.6,6195613.9,148488.0\n"
+        b"XMIS00AUS,-1696344.8,6039590.0,-1149275.1\nBRMU00GBR,2304703.5,-4874817.2,3395186.9\n",
+    }
+    threading.Thread(target=own.serve_forever, args=(0.01,), daemon=True).start()
+    yield own
+    own.shutdown()
+    own.server_close()
+
+
+def fetch(server, tmp_path, mirrors=("a",), **options):
+    return burnfit.fetch(
+        "2016-044",
+        "2016-044",
+        tmp_path / "out",
+        mirrors=[f"{server.url}/{name}" for name in mirrors],
+        **options,
+    )
+
+
+def names(tmp_path):
+    return sorted(path.name for path in (tmp_path / "out").rglob("*") if path.is_file())
+
+
+def test_the_stations_that_see_a_candidate_come_under_either_name_and_only_once(server, tmp_path):
+    first = fetch(server, tmp_path, watching=5)
+    assert [name[:4] for name in names(tmp_path)] == ["COD0", "IGSN", "SIN1", "cod1", "igs1", "xmis"]
+    assert not any("brmu" in path.lower() for path in server.asked)
+    again = fetch(server, tmp_path, stations=["sin1", "XMIS"])
+    assert not again.downloaded and sorted(again.cached) == sorted(first.downloaded)
+    assert [note.path for note in again.missing] == [
+        "broadcast records for 2016-044",
+        "satellite metadata",
+        "antenna models",
+    ]
+
+
+def test_errors_are_retried_and_half_a_file_is_never_kept(server, tmp_path):
+    flaky, broken = "/a/products/1883/cod18835.eph.Z", "/a/products/1883/igs18836.sp3.Z"
+    whole = server.files[flaky]
+    server.files[flaky] = [503, (whole[:500], len(whole)), whole]
+    server.files[broken] = ncompress.compress(ncompress.decompress(server.files[broken])[:9000])
+    missing = fetch(server, tmp_path).missing
+    assert names(tmp_path) == ["COD0MGXFIN_20160450000_01D_05M_ORB.SP3.gz", "cod18835.eph.Z"]
+    assert (tmp_path / "out/2016/043/cod18835.eph.Z").read_bytes() == whole and "truncated" in missing[
+        0
+    ].reason
+
+
+def test_a_mirror_stands_in_for_one_that_lacks_the_file(server, tmp_path):
+    assert len(fetch(server, tmp_path, mirrors=("empty", "a")).downloaded) == 3
+
+
+def test_a_login_page_is_not_data_and_netrc_gives_the_login(server, tmp_path):
+    server.login = b"me:secret"
+    with pytest.raises(burnfit.BurnfitError, match="web page"):
+        fetch(server, tmp_path)
+    assert not names(tmp_path)
+    (tmp_path / "netrc").write_text("machine 127.0.0.1 login me password secret\n")
+    assert len(fetch(server, tmp_path).downloaded) == 3
+
+
+def test_products_have_long_names_from_week_2238():
+    old, new = (
+        archives.orbit_file([archives.CDDIS], int(parse(day) // DAY)).addresses[1]
+        for day in ("2022-11-26", "2022-11-27")
+    )
+    assert old.endswith("/products/2237/cod22376.eph.Z") and new.endswith(
+        "/products/2238/COD0OPSFIN_20223310000_01D_05M_ORB.SP3.gz"
+    )
