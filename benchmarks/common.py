@@ -53,18 +53,24 @@ def verdict(text: str, met: bool) -> None:
 
 
 @cache
-def quiet_network(with_tables: bool = True):
-    """The products of the quiet day, and every station's GPS signals."""
-    entries, _ = index([data("quiet-network-2016"), *[data("tables")] * with_tables], check=False)
+def quiet_network(with_tables: bool = True, folder: str = "quiet-network-2016", systems: str = "G"):
+    """The products of a quiet day, and every station's signals."""
+    entries, _ = index([data(folder), *[data("tables")] * with_tables], check=False)
     products, _ = load_products(entries)
-    stations = [load_signals(files, products, systems="G")[0] for files in station_days(entries).values()]
-    return products, Ephemeris(products), stations
+    last_day = max(day for day, _ in station_days(entries))
+    days = [files for (day, _), files in station_days(entries).items() if day == last_day]
+    return (
+        products,
+        Ephemeris(products),
+        [load_signals(files, products, systems=systems)[0] for files in days],
+    )
 
 
-def quiet_tracks(satellite: str, with_tables: bool = True) -> list:
-    """One satellite's real tracks, from stations calibrated without it."""
-    _, ephemeris, stations = quiet_network(with_tables)
+def quiet_tracks(satellite: str, *source) -> list:
+    """One satellite's real tracks, from stations calibrated without it or a satellite that burns."""
+    _, ephemeris, stations = quiet_network(*source)
+    others = ["G25"] * ("g25-2010-network" in source)
     found = (
-        extract_tracks(signals, ephemeris, [satellite], (), SETTINGS.observations) for signals in stations
+        extract_tracks(signals, ephemeris, [satellite], others, SETTINGS.observations) for signals in stations
     )
     return [track for tracks in found for track in tracks.values()]

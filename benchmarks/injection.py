@@ -12,7 +12,7 @@ from burnfit.gnss.antennas import Pattern, satellite_pattern
 from burnfit.gnss.ephemeris import known_clock
 from burnfit.gnss.tracking import compare
 from burnfit.gnss.vectors import norm, rac_axes, unit
-from burnfit.screening.arcs import precise_arc
+from burnfit.screening.arcs import Arc, precise_arc
 from burnfit.screening.candidates import Candidate
 from burnfit_fitting.joint import joint_fit
 from burnfit_fitting.model import Burn
@@ -22,6 +22,12 @@ from burnfit_orbit.initial import state_from_positions
 from burnfit_orbit.propagation import KnownForces
 
 QUIET_DAY = parse("2016-02-13")
+# By year: the files, the systems to read, and from when on that day's orbit is taken out.
+DAYS = {
+    2016: ("quiet-network-2016", "G", QUIET_DAY),
+    2010: ("g25-2010-network", "G", parse("2010-07-27")),
+    2020: ("quiet-station-2020", "GRECJ", parse("2020-06-25T10:00")),
+}
 # Not the fit's model: a smaller field, no relativity, and no terms but the solar ones.
 FORCES = KnownForces(gravity_degree=8, relativity=False)
 PRIORS = ForcePriors(direct=2e-7, solar=1e-8, orbital=1e-12, stochastic=1e-14)
@@ -42,15 +48,17 @@ class Trial:
 class Injector:
     """One satellite. Its day is taken out of the orbits; the day after is simulated from ESA's orbit."""
 
-    def __init__(self, satellite: str, with_tables: bool = True) -> None:
-        products = quiet_network(with_tables)[0]
-        self.satellite, self.tracks = satellite, quiet_tracks(satellite, with_tables)
+    def __init__(self, satellite: str, with_tables: bool = True, year: int = 2016) -> None:
+        folder, systems, self.gap = DAYS[year]
+        products = quiet_network(with_tables, folder, systems)[0]
+        self.satellite, self.tracks = satellite, quiet_tracks(satellite, with_tables, folder, systems)
+        self.midnight = (self.gap // DAY + 1) * DAY
         arc = precise_arc(products.precise[satellite])
-        self.before, self.day = arc.between(-np.inf, QUIET_DAY - 1), arc.between(QUIET_DAY, np.inf)
-        self.pattern = satellite_pattern(products.antennas, satellite, QUIET_DAY)
+        self.before, self.day = arc.between(-np.inf, self.gap - 1), arc.between(self.gap, self.midnight - 1)
+        self.pattern = satellite_pattern(products.antennas, satellite, self.gap)
         self.clock_rate = known_clock(products, satellite, self.before.last)[1]
         epoch, state = state_from_positions(self.before.times[-11:], self.before.positions[-11:])
-        self.dynamics = Dynamics(epoch, state, epoch, QUIET_DAY + 2 * DAY, PRIORS, FORCES)
+        self.dynamics = Dynamics(epoch, state, epoch, self.midnight + DAY, PRIORS, FORCES)
         kind = orbit_class(satellite, state, SETTINGS)
         start = np.zeros(len(self.dynamics.sigmas))
         self.quiet = joint_fit(self.dynamics, product_rows(self.day, kind), start, (), None, SETTINGS.fit)
@@ -78,19 +86,14 @@ class Injector:
                 for orbit in (self.quiet.orbit, burnt)
             )
             tracks.append(replace(track, code=track.code + old - new, phase=track.phase + old - new))
-        times = self.day.times + DAY
+        times = np.arange(self.midnight, self.midnight + DAY, 900.0)
         states = burnt.states(times)
         angle = (times - times[0])[:, None] * norm(states[0, 3:]) / norm(states[0, :3]) + random.uniform(
             0, 7, 3
         )
         errors = np.einsum("ni,nij->nj", AFTER_ERROR_M * np.cos(angle), rac_axes(states))
-        after = replace(
-            self.day,
-            times=times,
-            positions=states[:, :3] + errors,
-            group=self.day.group + DAY,
-            known_until=times,
-        )
+        no = np.zeros(len(times), bool)
+        after = Arc(times, states[:, :3] + errors, no + times[0], no, ~no, times, np.zeros(len(times)))
         window = self.before.last, after.first
         candidate = Candidate(
             self.satellite, *window, ("gap",), self.before, after, (), None, self.pattern, self.clock_rate
@@ -100,6 +103,6 @@ class Injector:
 
 def gps_satellites() -> list[str]:
     """Those that ESA has on both days and that the stations track."""
-    products, _, stations = quiet_network()
+    products, _, stations = quiet_network(True, *DAYS[2016][:2])
     whole = (name for name, series in products.precise.items() if name[0] == "G" and len(series) == 192)
     return [name for name in whole if sum(name in signals.satellites for signals in stations) > 6]

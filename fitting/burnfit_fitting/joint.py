@@ -52,7 +52,7 @@ def joint_fit(
         # A starting value may be too far off to tell outliers by, and outliers may pull the first timing.
         if iteration == 0 and window:
             burns = refine(system, burns, window).burns
-        system.reject_outliers(system.solve(burns).burns)
+        system.reject_outliers(system.burn_freedom(system.solve(burns).burns))
         fit = (
             refine(system, burns, window)
             if window and (iteration or system.rejected)
@@ -77,17 +77,14 @@ def joint_fit(
     return Solution(parameters, tuple(burns), orbit, system, float(cost), bool(converged))
 
 
-def unedited(solution: Solution) -> System:
-    """The solution's system with no row rejected: the first minutes of a further burn look like outliers."""
+def unedited(solution: Solution, unscaled: Rows | None = None) -> System:
+    """The solution's system with no row rejected: the first minutes of a further burn look like outliers.
+
+    The block `unscaled` also loses its scale, which a wrong model will have raised.
+    """
     last = solution.system
-    if not last.rejected:
+    scales = np.where([block is unscaled for block in last.blocks], 1.0, last.scales)
+    if not last.rejected and unscaled is None:
         return last
-    return System(
-        solution.orbit,
-        solution.parameters,
-        solution.burns,
-        last.sigmas,
-        last.blocks,
-        last.scales,
-        last.settings,
-    )
+    start = solution.orbit, solution.parameters, solution.burns
+    return System(*start, last.sigmas, last.blocks, scales, last.settings)

@@ -13,22 +13,50 @@ class FitError(Exception):
     """The data lead to no orbit."""
 
 
+STEADY, VARYING, PULSED = "steady", "varying", "pulsed"
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How a burn that is not steady spends its ΔV: in stretches of constant thrust."""
+
+    kind: str
+    offsets: np.ndarray  # each stretch's start and end, s from the burn's epoch, (k, 2)
+    shares: np.ndarray  # the matrices that give each stretch's ΔV from the burn's, (k, 3, 3)
+    freedom: int = 0  # how many numbers were fitted for it, beyond a steady burn's
+
+
 @dataclass(frozen=True)
 class Burn:
-    """Constant acceleration in the radial, along-track, cross-track frame."""
+    """Thrust in the radial, along-track, cross-track frame: constant, unless it has a shape."""
 
-    epoch: float  # the centre
+    epoch: float  # the centre, weighted by thrust
     duration: float
     dv: np.ndarray
     slack_m: float = 0.0  # sigma of the shift in position that an unknown shape of thrust may leave
+    shape: Shape | None = None
 
     @property
     def start(self) -> float:
-        return self.epoch - self.duration / 2
+        return self.epoch + (self.shape.offsets[0, 0] if self.shape else -self.duration / 2)
 
     @property
     def end(self) -> float:
-        return self.epoch + self.duration / 2
+        return self.epoch + (self.shape.offsets[-1, 1] if self.shape else self.duration / 2)
+
+    @property
+    def kind(self) -> str:
+        return self.shape.kind if self.shape else STEADY
+
+    @cached_property
+    def stretches(self) -> tuple["Burn", ...]:
+        """The same thrust as steady burns, in order."""
+        if self.shape is None:
+            return (self,)
+        return tuple(
+            Burn(self.epoch + (start + end) / 2, end - start, share @ self.dv)
+            for (start, end), share in zip(self.shape.offsets, self.shape.shares, strict=True)
+        )
 
     @property
     def size(self) -> float:
@@ -99,3 +127,5 @@ class FitSettings:
     converged_m: float = 3.0  # the linear step is exact to well below a millimetre from here
     iterations: int = 12
     scan_step_s: float = 600.0
+    longest_pause_s: float = 900.0  # thrust with shorter pauses is one burn
+    shape_chi2: float = 9.0  # that a shape must take off χ² for not being steady, and for each of its numbers

@@ -24,6 +24,12 @@ class LinearFit:
         return float(self.residuals @ self.residuals)
 
 
+def orthonormal(columns: np.ndarray) -> np.ndarray:
+    """A basis for whitened columns, without those that the data do not see."""
+    scaled = columns / (np.linalg.norm(columns, axis=0) + 1e-3)
+    return linalg.orth(scaled, rcond=1e-10) if columns.shape[1] else columns
+
+
 class System:
     """Whitened rows and priors, projected off the orbit's parameters and off rejected rows.
 
@@ -73,12 +79,12 @@ class System:
         self._design[self.edges[-1] :] = np.eye(self._priors)
         self._basis, self._triangle = linalg.qr(self._design, mode="economic", check_finite=False)
         self._excluded = np.zeros((len(self._design), 0))
-        self.observed = self._projected(self._observed)[:, 0]
+        self.observed = self.projected(self._observed)[:, 0]
 
     def columns(self, burns: Sequence[Burn]) -> np.ndarray:
         """The projected partials for each burn's ΔV, (rows, 3 a burn)."""
         raw = [self._raw_columns(burn) for burn in burns]
-        return self._projected(self._whitened(np.hstack([np.zeros((len(self._response), 0)), *raw])))
+        return self.projected(self._whitened(np.hstack([np.zeros((len(self._response), 0)), *raw])))
 
     def timing_columns(self, burns: Sequence[Burn], name: str = "epoch") -> np.ndarray:
         """The projected partials for each burn's `epoch` or `duration`, (rows, 1 a burn)."""
@@ -86,7 +92,7 @@ class System:
         for index, burn in enumerate(burns):
             more, less = (replace(burn, **{name: getattr(burn, name) + step}) for step in (_STEP_S, -_STEP_S))
             raw[:, index] = (self._raw_columns(more) - self._raw_columns(less)) @ burn.dv / (2 * _STEP_S)
-        return self._projected(self._whitened(raw))
+        return self.projected(self._whitened(raw))
 
     def solve(self, burns: Sequence[Burn]) -> LinearFit:
         """The linear part of the fit, solved directly."""
@@ -130,7 +136,7 @@ class System:
     def position_covariance(self, burns: Sequence[Burn], times: np.ndarray) -> np.ndarray:
         """The formal covariance of the position at each time, (n, 3, 3), with the burns' timing fixed."""
         partials = self.orbit.partials(times)
-        effects = [partials[:, :, :6] @ self.orbit.burn_effect(times, b.start, b.end) for b in burns]
+        effects = [partials[:, :, :6] @ self._effect(burn, times) for burn in burns]
         thrusts = [self._whitened(self._raw_columns(burn)) for burn in burns]
         design = np.hstack([self._unit_errors(self.rejected), self._design, *thrusts])
         triangle = np.linalg.qr(design).R[len(self.rejected) :, len(self.rejected) :]
@@ -146,15 +152,27 @@ class System:
         begin, end = self.edges[index : index + 2]
         return [row - begin for row in self.rejected if begin <= row < end]
 
-    def reject_outliers(self, burns: Sequence[Burn]) -> None:
+    def burn_freedom(self, burns: Sequence[Burn]) -> np.ndarray:
+        """The projected partials for all that these burns have: ΔV, epoch and duration."""
+        steady = [burn for burn in burns if burn.shape is None]
+        return np.hstack(
+            [self.columns(burns), self.timing_columns(burns), self.timing_columns(steady, "duration")]
+        )
+
+    def nuisance_columns(self, rows: Rows, raw: np.ndarray) -> np.ndarray:
+        """The projected form of partials that belong to one block's raw rows."""
+        parts = [
+            raw if block is rows else np.zeros((len(block.times), raw.shape[1])) for block in self.blocks
+        ]
+        return self.projected(self._whitened(np.vstack(parts)))
+
+    def reject_outliers(self, free: np.ndarray) -> None:
         """Baarda's data snooping: free the worst row, update the others' statistics, and repeat.
 
-        The test allows for the rows' correlations, so a slip stands out from clock noise that is larger.
+        The test allows for the `free` columns, and for the rows' correlations, so a slip stands out from
+        clock noise that is larger.
         """
-        free = np.hstack(
-            [self.columns(burns), self.timing_columns(burns), self.timing_columns(burns, "duration")]
-        )
-        free = linalg.orth(free / (np.linalg.norm(free, axis=0) + 1e-3), rcond=1e-10) if burns else free
+        free = orthonormal(free)
         residuals = self.observed - free @ (free.T @ self.observed)
         power = np.concatenate([np.einsum("ij,ij->j", b.whitener, b.whitener) for b in self.blocks])
         power /= np.repeat(self.scales, np.diff(self.edges)) ** 2
@@ -173,19 +191,24 @@ class System:
                 break
             self.rejected.append(worst)
             allowance[block_of[worst]] -= 1
-            error = self._projected(self._unit_errors([worst]))
+            error = self.projected(self._unit_errors([worst]))
             error -= free @ (free.T @ error)
             free = np.hstack([free, error / np.linalg.norm(error)])
             overlap = self._onto_rows(free[:, -1:])[:, 0]
             signal -= overlap * (free[:, -1] @ self.observed)
             variance -= overlap**2
         self.scans.clear()
-        self._excluded = np.linalg.qr(self._projected(self._unit_errors(self.rejected)))[0]
-        self.observed = self._projected(self._observed)[:, 0]
+        self._excluded = np.linalg.qr(self.projected(self._unit_errors(self.rejected)))[0]
+        self.observed = self.projected(self._observed)[:, 0]
 
     def _raw_columns(self, burn: Burn) -> np.ndarray:
-        effect = self.orbit.burn_effect(self._times, burn.start, burn.end)
-        return (self._response[:, None, :] @ effect[self._time_index])[:, 0]
+        return (self._response[:, None, :] @ self._effect(burn, self._times)[self._time_index])[:, 0]
+
+    def _effect(self, burn: Burn, times: np.ndarray) -> np.ndarray:
+        if burn.shape is None:
+            return self.orbit.burn_effect(times, burn.start, burn.end)
+        parts = zip(burn.epoch + burn.shape.offsets, burn.shape.shares, strict=True)
+        return np.sum([self.orbit.burn_effect(times, *edges) @ share for edges, share in parts], axis=0)
 
     def _slack_columns(self, burn: Burn) -> np.ndarray:
         """The first moments of the thrust. That along ΔV is nearly nil, since the epoch is its centre."""
@@ -199,7 +222,8 @@ class System:
         rows = [block.whitener @ block.combined(part) / scale for block, part, scale in parts]
         return np.vstack([*rows, np.zeros((self._priors, raw.shape[1]))])
 
-    def _projected(self, columns: np.ndarray) -> np.ndarray:
+    def projected(self, columns: np.ndarray) -> np.ndarray:
+        """Whitened columns, less what the orbit's parameters and the rejected rows can absorb."""
         for basis in (self._basis, self._excluded):
             columns = columns - basis @ (basis.T @ columns)
         return columns

@@ -29,14 +29,19 @@ class Profile:
 
 
 def refine(system: System, burns: Sequence[Burn], window: Window) -> LinearFit:
-    """Fit each burn's centre and duration by trust region, with ΔV solved inside the residual."""
+    """Fit each burn's centre and duration by trust region, with ΔV solved inside the residual.
+
+    A burn with a shape keeps the timing that was fitted with that shape.
+    """
     fit = system.solve(burns)
-    if not burns:
+    steady = [index for index, burn in enumerate(burns) if burn.shape is None]
+    if not steady:
         return fit
     settings = system.settings
     # χ² is flat in duration below the sampling, where no local method could leave a poor start.
     durations = np.geomspace(settings.shortest_burn_s, settings.longest_burn_s, _TRIAL_DURATIONS)
-    for index, burn in enumerate(fit.burns):
+    for index in steady:
+        burn = fit.burns[index]
         found = profile(system, fit.burns, index, durations, window)
         best = int(np.argmin(found.chi2))
         trial = list(fit.burns)
@@ -47,21 +52,20 @@ def refine(system: System, burns: Sequence[Burn], window: Window) -> LinearFit:
 
     import lmfit  # it takes seconds to load, and most candidates are cleared without it
 
-    origins = [burn.epoch - _OFFSET_S for burn in fit.burns]
+    origins = {index: fit.burns[index].epoch - _OFFSET_S for index in steady}
     shortest, longest = _OFFSET_S + settings.shortest_burn_s, _OFFSET_S + settings.longest_burn_s
     parameters = lmfit.Parameters()
-    for index, (burn, origin) in enumerate(zip(fit.burns, origins, strict=True)):
+    for index, origin in origins.items():
         parameters.add(
             f"centre{index}", _OFFSET_S, min=window[0] - origin - 1e-3, max=window[1] - origin + 1e-3
         )
-        parameters.add(f"duration{index}", _OFFSET_S + burn.duration, min=shortest, max=longest)
+        parameters.add(f"duration{index}", _OFFSET_S + fit.burns[index].duration, min=shortest, max=longest)
 
     def solved(trial: lmfit.Parameters) -> LinearFit:
         timing = np.reshape(list(trial.valuesdict().values()), (-1, 2))
-        moved = [
-            replace(burn, epoch=origin + centre, duration=length - _OFFSET_S)
-            for burn, origin, (centre, length) in zip(burns, origins, timing, strict=True)
-        ]
+        moved = list(burns)
+        for (index, origin), (centre, length) in zip(origins.items(), timing, strict=True):
+            moved[index] = replace(burns[index], epoch=origin + centre, duration=length - _OFFSET_S)
         return system.solve(moved)
 
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -6,6 +6,7 @@ import numpy as np
 
 from burnfit_fitting.joint import Solution
 from burnfit_fitting.model import Burn
+from burnfit_fitting.shapes import Shapes
 from burnfit_fitting.system import System
 from burnfit_fitting.timing import Window, profile, scan
 
@@ -13,7 +14,9 @@ _RIVAL_CHI2 = 16.0  # four sigmas
 _RESOLVED_CHI2 = 25.0
 _IMPULSE_SIGMAS = 2.5
 _BOUNDS = (0.005, 0.995)
-_BOUND_CHI2 = 9.0
+_BOUND_CHI2, _BOUND_SIGMAS = 9.0, 2.6
+_FITTED_EDGE_S, _FREE_EDGE_S = 1.0, 15.0  # a family only approximates an edge; the free thrust has its grid
+_UNEXPLAINED = 2.0  # times the sigmas, where no shape fits
 _UNSEEN_SHAPE = (0.57, 1.42)  # two impulses pass for a burn √3 times as long, a ramp for one √2 times shorter
 
 
@@ -22,14 +25,47 @@ class Posterior:
     """A burn's mean over all durations that fit."""
 
     burn: Burn
-    covariance: np.ndarray  # ΔV (3), centre, duration
+    covariance: np.ndarray  # ΔV (3), centre, start, end
     duration_bounds: tuple[float, float]  # 99 %
     resolved: bool  # an impulse does not fit
     rivals: tuple[Burn, ...]  # other epochs that fit about as well
 
     def sigma(self, weights: list[float]) -> float:
-        """The sigma of a linear combination of ΔV, centre and duration."""
+        """The sigma of a linear combination of ΔV, centre, start and end."""
         return float(np.sqrt(np.array(weights) @ self.covariance @ weights))
+
+
+def with_edges(covariance: np.ndarray) -> np.ndarray:
+    """A steady burn's covariance of ΔV, centre and duration, as that of ΔV, centre, start and end."""
+    change = np.vstack([np.eye(5)[:4], [0, 0, 0, 1, -0.5], [0, 0, 0, 1, 0.5]])
+    return change @ covariance @ change.T
+
+
+def with_duration(covariance: np.ndarray) -> np.ndarray:
+    """The other way, for a burn of any shape."""
+    change = np.vstack([np.eye(6)[:4], [0, 0, 0, 0, -1, 1]])
+    return change @ covariance @ change.T
+
+
+def over_shapes(solution: Solution, index: int, window: Window, shapes: Shapes | None) -> Posterior:
+    """A burn with error bars that also cover the shapes which the data cannot rule out."""
+    burn = solution.burns[index]
+    if shapes is None and burn.shape is None:
+        return posterior(solution, index, window)
+    assert shapes is not None
+    if burn.shape is None:
+        own = posterior(solution, index, window)
+    else:
+        burn = shapes.best.burn if shapes.best.burn.shape else burn
+        edge_s = _FITTED_EDGE_S if shapes.explained else _FREE_EDGE_S
+        covariance = shapes.best.covariance + np.diag([0, 0, 0, 0, edge_s**2, edge_s**2])
+        reach = _BOUND_SIGMAS * np.sqrt(with_duration(covariance)[4, 4])
+        own = Posterior(burn, covariance, (max(burn.duration - reach, 0.0), burn.duration + reach), True, ())
+    covariance = (own.covariance + shapes.spread) * (1 if shapes.explained else _UNEXPLAINED**2)
+    more = _BOUND_SIGMAS**2 * max(with_duration(covariance - own.covariance)[4, 4], 0)
+    below, above = np.sqrt((np.array(own.duration_bounds) - own.burn.duration) ** 2 + more)
+    bounds = max(own.burn.duration - below, 0.0), own.burn.duration + above
+    return replace(own, covariance=covariance, duration_bounds=(float(bounds[0]), float(bounds[1])))
 
 
 def posterior(solution: Solution, index: int, window: Window) -> Posterior:
@@ -66,7 +102,7 @@ def posterior(solution: Solution, index: int, window: Window) -> Posterior:
     rivals = _rivals(system, solution.burns, index, window, 4 * np.sqrt(covariance[3, 3]) + bounds[1] + 300)
     return Posterior(
         best,
-        covariance,
+        with_edges(covariance),
         (0.0 if likely[0] == 0 else float(bounds[0]), float(bounds[1])),
         likely[0] > 0,
         rivals,

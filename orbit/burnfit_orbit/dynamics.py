@@ -10,7 +10,7 @@ from burnfit_orbit.datafiles import eop_limits
 from burnfit_orbit.empirical import NAMES, ForcePriors
 from burnfit_orbit.frames import EARTH_RATE_RAD_S, Sky
 from burnfit_orbit.partials import STEP_S, Partials
-from burnfit_orbit.propagation import KnownForces, Thrust, Trajectory, propagate
+from burnfit_orbit.propagation import Firing, KnownForces, Thrust, Trajectory, propagate
 
 _MARGIN_S = 600.0
 _LINEAR_LIMIT_M = 100.0  # second-order terms stay below 0.4 mm
@@ -130,14 +130,15 @@ class Dynamics:
         self.sigmas = np.concatenate([_STATE_SIGMAS, self._reference.partials.force_sigmas, orientation])
         self.stochastic = np.arange(6 + len(NAMES), len(self.sigmas) - 3)
 
-    def orbit(self, parameters: np.ndarray, burns: Sequence[Thrust] = ()) -> Orbit:
+    def orbit(self, parameters: np.ndarray, burns: Sequence[Firing] = ()) -> Orbit:
         """The orbit with these parameters and burns."""
+        thrusts = tuple(stretch for burn in burns for stretch in burn.stretches)
         probes = np.linspace(self.first, self.last, 50)
-        change = self._reference.displacement(probes, parameters[:6], burns)
+        change = self._reference.displacement(probes, parameters[:6], thrusts)
         moved = self._reference.partials.transition(probes)[:, :3] @ change[:, :, None]
         if np.abs(moved).max() > _LINEAR_LIMIT_M:
-            self._reference = self._propagate(parameters[:6], tuple(burns))
-        return Orbit(parameters, tuple(burns), self.epoch, self._sky, self._reference)
+            self._reference = self._propagate(parameters[:6], thrusts)
+        return Orbit(parameters, thrusts, self.epoch, self._sky, self._reference)
 
     def _propagate(self, offset: np.ndarray, burns: tuple[Thrust, ...]) -> _Reference:
         trajectory = propagate(self.epoch, self._state + offset, burns, self.first, self.last, self._forces)

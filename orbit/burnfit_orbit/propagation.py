@@ -19,6 +19,7 @@ _CACHE_STEP_S = 3600.0
 _SPLINE_DEGREE = 9
 _TOLERANCE_M = 1e-3
 _MAX_STEP_S = 3000.0
+_SAME_EDGE_S = 1e-5  # one stretch of thrust ends where the next starts, but for rounding
 
 
 class Thrust(Protocol):
@@ -30,6 +31,13 @@ class Thrust(Protocol):
     def end(self) -> float: ...
     @property
     def dv(self) -> np.ndarray: ...
+
+
+class Firing(Protocol):
+    """A burn of any shape."""
+
+    @property
+    def stretches(self) -> Sequence[Thrust]: ...
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,7 @@ def propagate(
     """Integrate forward to `last` and backward to `first` from the state at `epoch`."""
     switches = [time for burn in burns for time in (burn.start, burn.end)]
     edges = np.unique(np.clip([first, epoch, last, *switches], first, last))
+    edges = edges[(np.diff(edges, prepend=-np.inf) > _SAME_EDGE_S) | np.isin(edges, [epoch, last])]
     splines = {}
     for leg in (edges[edges >= epoch], edges[edges <= epoch][::-1]):
         current = state

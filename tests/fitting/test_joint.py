@@ -7,7 +7,7 @@ import pytest
 
 from burnfit_fitting.joint import joint_fit
 from burnfit_fitting.model import Burn, FitSettings, Rows
-from burnfit_fitting.uncertainty import posterior
+from burnfit_fitting.uncertainty import posterior, with_duration
 
 TIMES, WINDOW, SIGMA = np.repeat(np.arange(0, 1800, 30.0), 3), (300.0, 1500.0), 0.02
 AXES = np.tile(np.eye(3), (len(TIMES) // 3, 1))
@@ -37,7 +37,8 @@ class Particle:
 
     def states(self, times):
         state = self.parameters + sum(
-            (self.burn_effect(times, b.start, b.end) @ b.dv for b in self.burns), np.zeros((len(times), 6))
+            (self.burn_effect(times, s.start, s.end) @ s.dv for b in self.burns for s in b.stretches),
+            np.zeros((len(times), 6)),
         )
         return np.hstack([state[:, :3] + times[:, None] * state[:, 3:], state[:, 3:]])
 
@@ -73,7 +74,7 @@ def test_errors_match_their_sigmas():
             found.burn.epoch - burn.epoch,
             found.burn.duration - burn.duration,
         ]
-        ratios.append(errors / np.sqrt(np.diag(found.covariance)))
+        ratios.append(errors / np.sqrt(np.diag(with_duration(found.covariance))))
     assert 0.75 < np.sqrt(np.mean(np.square(ratios))) < 1.25
 
 

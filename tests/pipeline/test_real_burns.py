@@ -68,7 +68,7 @@ def test_added_burns_have_their_start_end_and_dv_within_the_stated_errors(added_
             assert abs(seconds_between(time, true)) <= min(30, 4 * sigma)
         assert (np.abs(m.dv_rac_mm_s - expected_dv(row)) < 4 * np.array(m.dv_rac_sigma_mm_s)).all()
         assert (
-            m.evidence == ("sp3", "phase", "code")
+            (m.evidence, m.shape, len(m.profile)) == (("sp3", "phase", "code"), "steady", 1)
             and len(m.witnesses) >= 2
             and sum(p.best for p in m.passes) == 1
         )

@@ -28,6 +28,7 @@ def only_g25(result, seconds, mm_s):
 def test_g25_with_orbits_and_observations_agrees_with_code(g25_out):
     m = only_g25(burnfit.load(g25_out), 2, 0.15)
     assert (m.end - m.start).total_seconds() == pytest.approx(37.5, abs=2) and len(m.witnesses) == 5
+    assert m.shape == "steady"
 
 
 def test_g25_is_found_without_sp3_though_it_was_never_healthy(data):
@@ -65,7 +66,7 @@ def test_a_prediction_clears_nothing_after_its_upload(data):
 
 def test_orbits_alone_give_no_start_or_end_and_bounds_that_hold(data):
     (m,) = burnfit.estimate(data / "g25-2010").maneuvers
-    assert (m.start, m.end, m.witnesses) == (None, None, ())
+    assert (m.start, m.end, m.witnesses, m.shape, m.profile) == (None, None, (), None, ())
     assert m.duration_bounds_s[0] <= 37.5 <= m.duration_bounds_s[1]
 
 

@@ -149,4 +149,4 @@ def _read_curves(group: h5py.Group) -> Curves | None:
             else group[name][()]
         )
 
-    return Curves(**{part.name: read(part.name) for part in fields(Curves)})
+    return Curves(**{part.name: read(part.name) for part in fields(Curves) if part.name in group})

@@ -12,6 +12,7 @@ from burnfit.cli.terminal import say, show, show_json
 from burnfit.results.display import (
     clock,
     date_and_time,
+    thrust,
     with_sigma,
 )
 
@@ -61,6 +62,7 @@ def _show(happened: "Event") -> None:
         show(
             f"{'':19}  {m.satellite}  ΔV ({dv}) mm/s at "
             f"{clock(m.epoch, m.epoch_sigma_s)}, from {clock(m.start)} to {clock(m.end)}"
+            + (f"; {thrust(m)}" if m.shape else "")
         )
         return
     where = alarm.station or " ".join(alarm.stations)

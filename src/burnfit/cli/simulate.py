@@ -27,6 +27,10 @@ def simulate(
     ] = None,
     orbit_after: Annotated[bool, Option(help="Write the orbit files of the day after.")] = True,
     seed: Annotated[int, Option(metavar="N", help="For the noise.")] = 0,
+    shape: Annotated[
+        str, Option(metavar="NAME", help="steady, ramped, decaying, pulsed or fixed-in-space.")
+    ] = "steady",
+    pulses: Annotated[int, Option(metavar="N", help="Of a pulsed burn.")] = 4,
 ) -> None:
     """Write simulated orbit and observation files for a burn."""
     try:
@@ -47,6 +51,8 @@ def simulate(
             stations=own or stations,
             orbit_after=orbit_after,
             seed=seed,
+            shape=shape,
+            pulses=pulses,
             progress=tell,
         )
     say(f"Wrote simulated files to {out}; the truth is in {out / 'truth.json'}")

@@ -12,6 +12,7 @@ from burnfit.results.display import (
     count,
     date_and_time,
     headline,
+    thrust,
     with_sigma,
 )
 
@@ -79,6 +80,7 @@ def maneuvers(burns: Sequence[Maneuver]) -> None:
         when = clock(m.epoch)[:5] if one_day else date_and_time(m.epoch)[:16]
         who = " ".join(filter(None, [m.svn, m.block]))
         seen = f", {len(m.witnesses)} of {count(len(m.stations), 'station')} watching" if m.stations else ""
+        seen += f"; {thrust(m)}" if m.shape else ""
         show_note(
             f"{m.satellite} {when}",
             " ".join([f"{who + '. ' if who else ''}From {', '.join(m.evidence)}{seen}.", *m.warnings]),

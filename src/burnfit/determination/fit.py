@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from burnfit.basics.gpstime import iso
 from burnfit.errors import BurnfitError
 from burnfit.estimation.problem import EstimationProblem
-from burnfit.estimation.search import Found, explain, finished, is_explained
+from burnfit.estimation.reshaping import finished
+from burnfit.estimation.search import explain, is_explained
+from burnfit.estimation.settling import Found, Scope
 from burnfit_fitting.joint import Solution
 
 
@@ -28,18 +28,15 @@ def determine(problem: EstimationProblem) -> Stages:
             f"no burn or set of burns explains {problem.candidate.satellite} between {span}, so "
             "no orbit can be given; see `burnfit estimate`"
         )
-    start = found.solution
-    burns, window, everything = start.burns, found.window or problem.window, (-np.inf, np.inf)
-    products = problem.products(burns)
-    code = problem.ranges(start, burns, everything, with_phase=False)
-    if code is None:
-        return Stages(Found(problem.fit(start, products, burns, window)))
-    # Code is too noisy to improve on the burns' timing.
-    code_only = problem.fit(start, [*products, code.rows], burns, None)
-    ranges = problem.ranges(code_only, burns, everything) or code
-    final = replace(
-        found, solution=problem.fit(code_only, [*products, ranges.rows], burns, window), ranges=ranges
-    )
-    if not is_explained(problem, final) and problem.other_arc is not None:
-        return Stages(Found(problem.fit(start, products, burns, window)))
-    return Stages(finished(problem, final), code_only)
+    found = finished(problem, found) if found.solution.burns else found
+    start, whole = found.solution, Scope(found.scope.window)
+    burns, products = start.burns, problem.products(start.burns)
+    if code := problem.ranges(start, burns, whole.span, with_phase=False):
+        # Code is too noisy to improve on the burns' timing.
+        code_only = problem.fit(start, [*products, code.rows], burns, None)
+        ranges = problem.ranges(code_only, burns, whole.span) or code
+        final = Found(problem.fit(code_only, [*products, ranges.rows], burns, whole.window), whole, ranges)
+        if is_explained(problem, final) or problem.other_arc is None:
+            return Stages(finished(problem, final), code_only)
+    steady = [replace(burn, shape=None) for burn in burns]
+    return Stages(Found(problem.fit(start, products, steady, whole.window), whole))

@@ -5,10 +5,10 @@ import numpy as np
 from burnfit.basics import gpstime
 from burnfit.basics.constants import SAMPLING_S
 from burnfit.basics.gpstime import iso
-from burnfit.estimation.measure import Watch
+from burnfit.estimation.measure import Measured, Watch
 from burnfit.estimation.problem import EstimationProblem
 from burnfit.estimation.range_rows import RANGES
-from burnfit.estimation.search import Found
+from burnfit.estimation.settling import Found
 from burnfit_fitting.uncertainty import Posterior
 from burnfit_orbit.dynamics import earth_orientation_status
 
@@ -39,6 +39,13 @@ def timing_warnings(estimate: Posterior, watch: Watch) -> list[str]:
     return warnings
 
 
+def shape_warnings(measured: Measured) -> list[str]:
+    """One if the thrust has no shape that burnfit knows."""
+    if measured.shapes is None or measured.shapes.explained:
+        return []
+    return ["No simple shape of thrust explains the data; the profile is rough, and the sigmas are widened."]
+
+
 def rival_warnings(estimate: Posterior) -> list[str]:
     """One for each other epoch that fits."""
     return [
@@ -56,6 +63,10 @@ def data_warnings(problem: EstimationProblem, found: Found) -> list[str]:
         warnings.append(f"There is no orbit {side} the burn: it rests on the observations alone.")
     if problem.tracks and not found.ranges:
         warnings.append("The observations were left out: they are too far from the burn, or fit no orbit.")
+    warnings += [
+        f"The satellite's clock changed its rate at about {iso(time, 0)}; the fit allows for that."
+        for time in (problem.clock_steps if found.ranges else ())
+    ]
     for name, scale in found.solution.scales.items():
         if scale > _NOISY_SCALE:
             what = "observations" if name == RANGES else f"{name} positions"

@@ -6,6 +6,7 @@ import numpy as np
 
 from burnfit.estimation.apparent import Apparent
 from burnfit.estimation.between_arcs import separation
+from burnfit.estimation.measure import Measured
 from burnfit.estimation.problem import EstimationProblem
 from burnfit.estimation.residuals import ComparedTrack, compare_tracks
 from burnfit.gnss.site import Site
@@ -20,15 +21,11 @@ _MOST_STATIONS = 12
 
 
 def curves(
-    problem: EstimationProblem,
-    burn: Burn,
-    without: Orbit,
-    fitted: Orbit,
-    passes: Apparent,
-    stations: Sequence[str],
+    problem: EstimationProblem, measured: Measured, fitted: Orbit, passes: Apparent, stations: Sequence[str]
 ) -> Curves:
-    """`without` is the orbit that lacks this burn, and `stations` are those in the fit."""
-    histogram = passes.histogram
+    """`stations` are those in the fit."""
+    burn, without, histogram = measured.posterior.burn, measured.without, passes.histogram
+    shapes = measured.shapes if measured.watch.saw_thrust else None
     return Curves(
         separation=_separation(problem, burn),
         residuals=_residuals(problem, burn, without, fitted, stations),
@@ -37,6 +34,8 @@ def curves(
         histogram=np.append(histogram.counts, histogram.beyond) if histogram else np.zeros(0),
         histogram_scale=np.array([histogram.bin_m, histogram.limit_m] if histogram else [], float),
         best_pass=_best_pass(problem, without, fitted, passes),
+        thrust=shapes.thrust if shapes else np.zeros((0, 3)),
+        velocity=shapes.velocity if shapes else np.zeros((0, 3)),
     )
 
 

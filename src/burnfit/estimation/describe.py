@@ -12,10 +12,12 @@ from burnfit.estimation.between_arcs import Meeting
 from burnfit.estimation.curves import curves
 from burnfit.estimation.measure import Measured, equivalent_impulse
 from burnfit.estimation.problem import EstimationProblem, orbit_of
-from burnfit.estimation.search import Found
+from burnfit.estimation.settling import Found
 from burnfit.results.coverage import BROADCAST, SP3
-from burnfit.results.types import Maneuver, OrbitState
+from burnfit.results.types import Maneuver, OrbitState, ThrustStretch
 from burnfit.screening.arcs import sources
+from burnfit_fitting.model import Burn
+from burnfit_fitting.uncertainty import with_duration
 from burnfit_orbit.dynamics import Orbit
 
 
@@ -33,9 +35,10 @@ def describe(problem: EstimationProblem, found: Found, measured: Measured, passe
         alarms=alarms_near(problem, burn, measured.without, watch.witnesses),
         warnings=(
             *caveats.timing_warnings(measured.posterior, watch),
+            *caveats.shape_warnings(measured),
             *caveats.data_warnings(problem, found),
         ),
-        curves=curves(problem, burn, measured.without, solution.orbit, passes, stations),
+        curves=curves(problem, measured, solution.orbit, passes, stations),
     )
 
 
@@ -55,7 +58,7 @@ def describe_equivalent(problem: EstimationProblem, meeting: Meeting) -> Maneuve
             *caveats.rival_warnings(measured.posterior),
             *caveats.orientation_warnings(problem),
         ),
-        curves=curves(problem, measured.posterior.burn, measured.without, measured.without, Apparent(), ()),
+        curves=curves(problem, measured, measured.without, Apparent(), ()),
     )
 
 
@@ -68,17 +71,17 @@ def _maneuver(problem: EstimationProblem, measured: Measured, orbit: Orbit) -> M
 
     origin = np.floor(burn.start / 60) * 60 - 60
     state = orbit.inertial(np.array([origin]))[0]
-    along_dv = estimate.sigma([*(burn.dv / burn.size), 0, 0])
+    along_dv = estimate.sigma([*(burn.dv / burn.size), 0, 0, 0])
     across_dv = np.trace(estimate.covariance[:3, :3]) - along_dv**2
     return Maneuver(
         satellite=problem.candidate.satellite,
         svn=craft.svn if craft else None,
         epoch=stamp(burn.epoch),
-        epoch_sigma_s=seconds([1, 0]),
+        epoch_sigma_s=seconds([1, 0, 0]),
         start=stamp(burn.start) if watch.start else None,
-        start_sigma_s=seconds([1, -0.5]) if watch.start else None,
+        start_sigma_s=seconds([0, 1, 0]) if watch.start else None,
         end=stamp(burn.end) if watch.end else None,
-        end_sigma_s=seconds([1, 0.5]) if watch.end else None,
+        end_sigma_s=seconds([0, 0, 1]) if watch.end else None,
         dv_rac_mm_s=_mm_s(burn.dv),
         dv_rac_sigma_mm_s=_mm_s(np.sqrt(np.diag(estimate.covariance)[:3])),
         dv_mm_s=round(burn.size * 1e3, 4),
@@ -89,7 +92,11 @@ def _maneuver(problem: EstimationProblem, measured: Measured, orbit: Orbit) -> M
         duration_bounds_s=tuple(round(bound, 1) for bound in estimate.duration_bounds),
         block=craft.block if craft else None,
         suspected_by=problem.candidate.reasons,
-        covariance=tuple(tuple(float(f"{value:.6e}") for value in row) for row in estimate.covariance),
+        covariance=tuple(
+            tuple(float(f"{value:.6e}") for value in row) for row in with_duration(estimate.covariance)
+        ),
+        shape=burn.kind if watch.saw_thrust else None,
+        profile=profile_of(burn) if watch.saw_thrust else (),
         state=OrbitState(
             stamp(origin),
             tuple(np.round(state[:3], 4).tolist()),
@@ -97,6 +104,11 @@ def _maneuver(problem: EstimationProblem, measured: Measured, orbit: Orbit) -> M
             float(f"{-orbit.parameters[6]:.5e}"),
         ),
     )
+
+
+def profile_of(burn: Burn) -> tuple[ThrustStretch, ...]:
+    """A burn's stretches of constant thrust, as a result has them."""
+    return tuple(ThrustStretch(stamp(part.start), stamp(part.end), _mm_s(part.dv)) for part in burn.stretches)
 
 
 def _mm_s(values: np.ndarray) -> tuple[float, ...]:

@@ -8,9 +8,10 @@ import numpy as np
 from burnfit.estimation import between_arcs
 from burnfit.estimation.between_arcs import Meeting
 from burnfit.estimation.problem import EstimationProblem, orbit_of
-from burnfit.estimation.search import Found
+from burnfit.estimation.settling import Found
 from burnfit_fitting.model import Burn
-from burnfit_fitting.uncertainty import Posterior, posterior
+from burnfit_fitting.shapes import Shapes
+from burnfit_fitting.uncertainty import Posterior, over_shapes, with_edges
 from burnfit_orbit.dynamics import Orbit
 
 _USEFUL_BOUND_S = 600.0  # a start and an end are given if the burn is surely shorter than this
@@ -27,6 +28,10 @@ class Watch:
     end: bool = False
     running: bool = False  # the data end before the burn can be seen to
 
+    @property
+    def saw_thrust(self) -> bool:
+        return bool(self.witnesses) or self.start or self.end
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -36,19 +41,23 @@ class Measured:
     watch: Watch
     without: Orbit  # the orbit that lacks this burn
     until: float = np.inf  # the start of the next one
+    shapes: Shapes | None = None
 
 
 def measure(problem: EstimationProblem, found: Found) -> list[Measured]:
     """The burns of a solution that explains the data."""
     solution, burns, measured = found.solution, found.solution.burns, []
     for index in range(len(burns)):
-        estimate = posterior(solution, index, found.window or problem.window)
+        shapes = found.shapes[index] if found.shapes else None
+        estimate = over_shapes(solution, index, found.scope.window, shapes)
         if found.ranges is None and len(burns) == 1:
             estimate = replace(estimate, rivals=estimate.rivals or _other_meetings(problem, estimate.burn))
         kept = burns[:index] if problem.forward else burns[index + 1 :]
         without = problem.dynamics.orbit(solution.parameters, kept) if kept else orbit_of(problem.prediction)
         until = min((later.start for later in burns[index + 1 :]), default=np.inf)
-        measured.append(Measured(_widened(estimate), _watch(problem, found, estimate), without, until))
+        measured.append(
+            Measured(_widened(estimate), _watch(problem, found, estimate), without, until, shapes)
+        )
     return measured
 
 
@@ -66,7 +75,7 @@ def equivalent_impulse(problem: EstimationProblem, best: Meeting) -> Measured:
     turn = np.array([burn.dv[1], -burn.dv[0], 0, 0, 0]) * problem.mean_motion * tau / 2
     covariance += np.outer(turn, turn)
     bounds = 0.0, problem.window[1] - problem.window[0]
-    estimate = Posterior(burn, covariance, bounds, False, _other_meetings(problem, burn))
+    estimate = Posterior(burn, with_edges(covariance), bounds, False, _other_meetings(problem, burn))
     return Measured(_widened(estimate), Watch(), orbit_of(problem.prediction))
 
 
@@ -95,6 +104,6 @@ def _widened(estimate: Posterior) -> Posterior:
     """With sigmas that put every rival within two of them, since the data cannot choose."""
     covariance = estimate.covariance.copy()
     for rival in estimate.rivals:
-        offset = np.array([*(rival.dv - estimate.burn.dv), rival.epoch - estimate.burn.epoch, 0.0])
+        offset = np.array([*(rival.dv - estimate.burn.dv), *[rival.epoch - estimate.burn.epoch] * 3])
         covariance += np.outer(offset, offset) / 4
     return replace(estimate, covariance=covariance)

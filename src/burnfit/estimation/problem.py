@@ -52,6 +52,7 @@ class EstimationProblem:
         self.kind = orbit_class(candidate.satellite, self.prediction.orbit.states(arc.times[:1])[0], settings)
         self.mean_motion = mean_motion(arc.positions)
         self.tracks: list[Track] = []
+        self.clock_steps: tuple[float, ...] = ()  # where the search has found the clock's rate to step
         self._fit_settings = replace(settings.fit, dv_sigma_m_s=self.kind.dv_sigma_m_s)
 
     def with_residuals(self, tracks: Sequence[Track]) -> "EstimationProblem":
@@ -92,13 +93,15 @@ class EstimationProblem:
         A broadcast record goes on predicting the old orbit, and SP3 switches from one coasting arc to
         the next at a single epoch.
         """
-        blocks = []
+        blocks, margins = [], [0.0 if b.shape else _THRUST_MARGIN * b.duration for b in burns]
         for arc in (self.reference_arc, self.other_arc if with_other_arc else None):
             if arc and burns:
                 if arc is self.candidate.before:
-                    valid = arc.times < min(b.start - _THRUST_MARGIN * b.duration for b in burns)
+                    valid = arc.times < min(
+                        b.start - margin for b, margin in zip(burns, margins, strict=True)
+                    )
                 else:
-                    valid = arc.times > max(b.end + _THRUST_MARGIN * b.duration for b in burns)
+                    valid = arc.times > max(b.end + margin for b, margin in zip(burns, margins, strict=True))
                 arc = arc[valid] if valid.any() else arc
             blocks += product_rows(arc, self.kind, self.window) if arc else []
         return blocks
@@ -109,7 +112,7 @@ class EstimationProblem:
         Steady thrust leaves the orbits either side ΔV n T² / 12 apart. Thrust that ramps, pulses or is
         fixed in space changes that by a good part, and a direction that wanders adds to it.
         """
-        if any(tracked_through(track, burn.start, burn.end) for track in self.tracks):
+        if burn.shape or any(tracked_through(track, burn.start, burn.end) for track in self.tracks):
             return replace(burn, slack_m=0.0)
         miss = norm(burn.dv[:2]) * self.mean_motion * burn.duration**2 / 12
         return replace(burn, slack_m=float(_SHAPE_SHARE * miss + _WANDER_RAD * burn.size * burn.duration))
@@ -119,9 +122,8 @@ class EstimationProblem:
     ) -> RangeRows | None:
         """The observations' rows within a span."""
         tracks = [track.between(*span) for track in self.tracks]
-        return range_rows(
-            tracks, near.orbit, burns, self.candidate.pattern, self.settings, with_phase=with_phase
-        )
+        given = tracks, near.orbit, burns, self.candidate.pattern, self.settings
+        return range_rows(*given, clock_steps=self.clock_steps, with_phase=with_phase)
 
     def linearised(self, near: Solution, blocks: Sequence[Rows]) -> System:
         """These rows about an earlier solution, with none rejected."""

@@ -22,9 +22,10 @@ from burnfit_fitting.joint import Solution
 from burnfit_fitting.model import Burn, Orbit, Rows
 
 RANGES = "ranges"
-_FAR_S, _NEAR_S, _DURING_S = 900.0, 300.0, 90.0
+_FAR_S, _NEAR_S = 900.0, 300.0
 _CALIBRATED_SHARE = 0.05  # of the antenna offset's sigma that remains with ANTEX
 _FIRST_WITNESSES = 8
+_CLOCK_STEP_M_S = 0.1
 _MARGIN_S, _WATCHED_SHARE = 4 * SAMPLING_S, 0.6
 
 
@@ -66,9 +67,10 @@ def range_rows(
     pattern: Pattern,
     settings: Settings,
     *,
+    clock_steps: Sequence[float] = (),
     with_phase: bool = True,
 ) -> RangeRows | None:
-    """Every epoch around each burn's start and end, and fewer further away.
+    """Every epoch in and around each burn, and fewer elsewhere. The clock's rate may step at `clock_steps`.
 
     The phase is differenced in time within each arc, with the full covariance. That is the same as
     estimating float ambiguities, and a slip that the tests missed spoils one row alone.
@@ -76,7 +78,7 @@ def range_rows(
     seen = compare_tracks(tracks, orbit, pattern, settings.observations.elevation_mask_deg)
     samples = _within_budget(
         [
-            _sample(*pair, burns, with_phase)
+            _sample(*pair, burns, settings.fit.longest_pause_s, with_phase)
             for pair in zip(seen, noisiness(seen, settings.ranges), strict=True)
         ],
         burns,
@@ -100,6 +102,9 @@ def range_rows(
     antenna = antenna * settings.ranges.antenna_offset_m * (_CALIBRATED_SHARE if pattern.offset.any() else 1)
     states = orbit.states(times[:1])
     shared = np.hstack([antenna, *(_relativity(times, burn, states[0]) for burn in burns)])
+    for step in clock_steps:
+        since = np.maximum(times - step, 0)[:, None]
+        shared = np.hstack([shared, since * _CLOCK_STEP_M_S, (since > 0) * _CLOCK_STEP_M_S * _FAR_S])
     covariance = noise.clock_covariance(
         times, clock_walk(seen), mean_motion(states[:, :3]), clock_jumps(seen), settings.ranges
     )
@@ -127,15 +132,16 @@ def tracked_through(track: Track, start: float, end: float) -> bool:
     return bool(linked >= _WATCHED_SHARE * (end - start + 2 * _MARGIN_S))
 
 
-def _sample(compared: ComparedTrack, factors: np.ndarray, burns: Sequence[Burn], with_phase: bool) -> _Sample:
+def _sample(
+    compared: ComparedTrack, factors: np.ndarray, burns: Sequence[Burn], reach_s: float, with_phase: bool
+) -> _Sample:
     track = compared.track
     slots = slots_of(track.times)
     chosen = slots % _FAR_S == 0
     for burn in burns:
         edge = np.minimum(np.abs(slots - burn.start), np.abs(slots - burn.end))
-        during = (slots > burn.start) & (slots < burn.end)
-        chosen |= (edge <= _NEAR_S) | ((edge <= 4 * _FAR_S) & (slots % _NEAR_S == 0))
-        chosen |= (during & (burn.duration < 4 * _FAR_S) | (edge <= _FAR_S)) & (slots % _DURING_S == 0)
+        chosen |= (edge <= 4 * _FAR_S) & (slots % _NEAR_S == 0)
+        chosen |= (slots >= burn.start - reach_s) & (slots <= burn.end + reach_s)
     chosen[-1] = True  # the newest data matter most just after a burn
     rows = np.flatnonzero(chosen)
     _, arc, counts = np.unique(track.arc[rows], return_inverse=True, return_counts=True)

@@ -8,6 +8,8 @@ from burnfit.estimation.apparent import pass_models
 from burnfit.estimation.describe import describe
 from burnfit.estimation.measure import measure
 from burnfit.estimation.problem import EstimationProblem
+from burnfit.estimation.reshaping import finished
+from burnfit.estimation.settling import Found
 from burnfit.estimation.verdict import Verdict
 from burnfit.gnss.tracking import Track
 from burnfit.results.types import Maneuver
@@ -39,7 +41,7 @@ def find_burns(candidate: Candidate, tracks: Sequence[Track], settings: Settings
     return Verdict(maneuvers) + verdict.covered(problem, maneuvers)
 
 
-def maneuvers_of(problem: EstimationProblem, found: search.Found) -> tuple[Maneuver, ...]:
+def maneuvers_of(problem: EstimationProblem, found: Found) -> tuple[Maneuver, ...]:
     """The last three stages, for a solution that was found elsewhere."""
     return tuple(
         describe(problem, found, burn, pass_models(problem, burn)) for burn in measure(problem, found)
@@ -57,9 +59,9 @@ def cleared_by_orbits(candidate: Candidate, settings: Settings) -> Verdict | Non
         return None
 
 
-def _joint_fit(problem: EstimationProblem) -> search.Found | None:
+def _joint_fit(problem: EstimationProblem) -> Found | None:
     found = None if verdict.is_another_spacecraft(problem) else search.explain(problem)
-    return search.finished(problem, found) if found and found.solution.burns else found
+    return finished(problem, found) if found and found.solution.burns else found
 
 
 def _without_solution(problem: EstimationProblem, tracks: Sequence[Track]) -> Verdict:

@@ -4,14 +4,14 @@ from datetime import UTC, datetime
 
 from burnfit.basics import gpstime
 from burnfit.errors import BurnfitError
-from burnfit.results.types import Maneuver
+from burnfit.results.types import Maneuver, ThrustStretch
 
 _NOMINAL_MASS_KG = 1000.0
 _SOLAR_PRESSURE_PA = 4.56e-6
 
 
 def format_opm(burn: Maneuver) -> str:
-    """The state shortly before a burn, and the burn.
+    """The state shortly before a burn, and a maneuver block for each stretch of its thrust.
 
     One whose length is unknown is an impulse at its epoch.
     """
@@ -22,9 +22,9 @@ def format_opm(burn: Maneuver) -> str:
         )
     state = burn.state
     if burn.start and burn.end:
-        ignition, duration = burn.start, (burn.end - burn.start).total_seconds()
+        stretches = burn.profile or (ThrustStretch(burn.start, burn.end, burn.dv_rac_mm_s),)
     else:
-        ignition, duration = burn.epoch, 0.0
+        stretches = burn.profile or (ThrustStretch(burn.epoch, burn.epoch, burn.dv_rac_mm_s),)
     lines = [
         "CCSDS_OPM_VERS = 2.0",
         f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
@@ -47,11 +47,16 @@ def format_opm(burn: Maneuver) -> str:
         f"MASS = {_NOMINAL_MASS_KG:.1f} [kg]",
         f"SOLAR_RAD_AREA = {max(state.radiation_m_s2, 0) * _NOMINAL_MASS_KG / _SOLAR_PRESSURE_PA:.4f} [m**2]",
         "SOLAR_RAD_COEFF = 1.0",
+    ]
+    return "\n".join([*lines, *(line for stretch in stretches for line in _maneuver_block(stretch)), ""])
+
+
+def _maneuver_block(stretch: ThrustStretch) -> list[str]:
+    return [
         "",
-        f"MAN_EPOCH_IGNITION = {gpstime.iso(ignition, 3)}",
-        f"MAN_DURATION = {duration:.1f} [s]",
+        f"MAN_EPOCH_IGNITION = {gpstime.iso(stretch.start, 3)}",
+        f"MAN_DURATION = {(stretch.end - stretch.start).total_seconds():.1f} [s]",
         "MAN_DELTA_MASS = -0.001 [kg]",  # unknown, but the standard asks for a negative number
         "MAN_REF_FRAME = RTN",
-        *(f"MAN_DV_{axis} = {value / 1e6:.10f} [km/s]" for axis, value in enumerate(burn.dv_rac_mm_s, 1)),
+        *(f"MAN_DV_{axis} = {value / 1e6:.10f} [km/s]" for axis, value in enumerate(stretch.dv_rac_mm_s, 1)),
     ]
-    return "\n".join([*lines, ""])

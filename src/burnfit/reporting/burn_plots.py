@@ -17,6 +17,8 @@ _PASSES_SHOWN = 12
 def burn_plots(burn: Maneuver) -> list[Plot]:
     """Those that the result supports: a saved JSON has no curves."""
     curves, plots = burn.curves, []
+    if burn.profile:
+        plots.append(_thrust(burn, curves))
     if curves and curves.residuals:
         plots.append(_residuals(burn, curves))
     if curves and len(curves.separation):
@@ -32,6 +34,39 @@ def burn_plots(burn: Maneuver) -> list[Plot]:
     if not curves:
         plots.append(_components(burn))
     return plots
+
+
+def _thrust(burn: Maneuver, curves: Curves | None) -> Plot:
+    plot = Plot(
+        "Thrust",
+        "Above, the fitted thrust in its 1σ band. Below, the velocity change that the stations measured, "
+        "with no shape assumed.",
+        wide=True,
+    )
+    edges = np.array([[_since(burn, part.start), _since(burn, part.end)] for part in burn.profile])
+    sizes = np.linalg.norm([part.dv_rac_mm_s for part in burn.profile], axis=1)
+    margin = 0.25 * np.ptp(edges) + 90
+    limits = np.array([edges[0, 0] - margin, edges[-1, 1] + margin]) / 60
+    levels = sizes / np.maximum(np.diff(edges)[:, 0], 0.1)
+    with canvas(plot, rows=2, height=3.6) as (above, below):
+        joined = np.append(edges[1:, 0] <= edges[:-1, 1], False)
+        after = np.where(joined, np.append(levels[1:], 0), 0)
+        steps = [0, *np.column_stack([levels, after]).ravel(), 0]
+        times = [limits[0], *edges.ravel() / 60, limits[1]]
+        above.step(times, steps, where="post", label="fitted")
+        done = np.repeat(np.cumsum([0, *sizes]), 2)
+        below.plot(times, done, label="fitted")
+        if curves and len(curves.thrust):
+            time, low, high = curves.thrust.T
+            above.fill_between(_since(burn, time) / 60, low * 1e3, high * 1e3, alpha=0.25, lw=0, label="1σ")
+            time, value, sigma = curves.velocity[curves.velocity[:, 2] * 1e3 < burn.dv_mm_s / 4].T
+            style = {"color": INK, "markersize": 2.5, "elinewidth": 0.6, "label": "measured"}
+            below.errorbar(_since(burn, time) / 60, value * 1e3, sigma * 1e3, fmt="o", **style)  # type: ignore[arg-type]
+        above.set(ylabel="thrust (mm/s²)", ylim=(0, 1.5 * levels.max()))
+        below.set(ylabel="ΔV so far (mm/s)", xlabel="minutes from the epoch", xlim=limits)
+        for axes in (above, below):
+            axes.legend(loc="upper left", bbox_to_anchor=(1.005, 1.03))
+    return plot
 
 
 def _residuals(burn: Maneuver, curves: Curves) -> Plot:

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from burnfit.basics import gpstime
 from burnfit.results.coverage import open_windows, satellite_days
-from burnfit.results.types import Result
+from burnfit.results.types import Maneuver, Result
 
 _EVIDENCE = {"sp3": "SP3 orbits", "broadcast": "broadcast records"}
 DASH = "–"
@@ -65,3 +65,10 @@ def headline(result: Result) -> str:
     if days := round(satellite_days(result.uncovered), 1):
         text += f"; {days:.1f} satellite-days not cleared, for want of more than a prediction"
     return text + "."
+
+
+def thrust(burn: Maneuver) -> str:
+    """`steady thrust`, `8 pulses`."""
+    if burn.shape == "pulsed":
+        return f"{len(burn.profile)} pulses"
+    return f"{burn.shape} thrust" if burn.shape else "thrust not seen"

@@ -67,6 +67,18 @@ class Curves:
     histogram: np.ndarray  # counts; the last is of the passes beyond the range
     histogram_scale: np.ndarray  # bin width and limit
     best_pass: np.ndarray  # rows of time, phase difference, joint fit, and the four pass models
+    # Rows of time and the 1σ limits of the acceleration; and of time, measured ΔV so far, and its sigma.
+    thrust: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
+    velocity: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
+
+
+@dataclass(frozen=True)
+class ThrustStretch:
+    """A time of constant thrust."""
+
+    start: datetime
+    end: datetime
+    dv_rac_mm_s: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -97,6 +109,8 @@ class Maneuver:
     covariance: tuple[tuple[float, ...], ...] | None = None  # ΔV in m/s, then centre and duration in s
     state: OrbitState | None = None
     curves: Curves | None = field(default=None, compare=False, repr=False, metadata=NOT_IN_JSON)
+    shape: str | None = None  # `steady`, `varying` or `pulsed`; None if no station watched
+    profile: tuple[ThrustStretch, ...] = ()
 
 
 @dataclass(frozen=True)

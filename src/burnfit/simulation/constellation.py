@@ -59,6 +59,12 @@ def satellites(systems: str) -> list[str]:
     return sorted(name for name in names if name[0] in systems)
 
 
+def mean_motion(satellite: str) -> float:
+    """Of its simulated orbit, rad/s."""
+    radius = _GEOSYNCHRONOUS_M if satellite in _GEO_LONGITUDES | _IGSO else _MEO[satellite[0]][0]
+    return float(np.sqrt(GM_EARTH / radius**3))
+
+
 class Constellation:
     """Satellites that burn or fail are propagated with Orekit. The rest only serve as references, and
     share one quick integration under J2, the Sun and the Moon."""

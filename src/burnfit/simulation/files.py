@@ -12,6 +12,7 @@ from burnfit.basics import atomic, gpstime
 from burnfit.basics.gpstime import DAY, stamp
 from burnfit.basics.progress import Progress, silent
 from burnfit.errors import UsageError
+from burnfit.estimation.describe import profile_of
 from burnfit.formats.rinex_writer import format_navigation, format_observations
 from burnfit.formats.sp3 import Sp3
 from burnfit.formats.sp3_writer import format_sp3
@@ -22,10 +23,11 @@ from burnfit.gnss.vectors import norm, rac_axes
 from burnfit.inputs.index import SIMULATED
 from burnfit.inputs.selection import satellite_list
 from burnfit.results.types import Maneuver, Result, Span
-from burnfit.simulation.constellation import Constellation, satellites
+from burnfit.simulation.constellation import Constellation, mean_motion, satellites
 from burnfit.simulation.elements import broadcast_records
 from burnfit.simulation.receivers import observe
 from burnfit.simulation.scenario import Scenario, world_network
+from burnfit.simulation.shapes import burn_of_shape
 from burnfit_fitting.model import Burn
 
 TRUTH_NAME = "truth.json"
@@ -43,13 +45,16 @@ def simulate(
     stations: int | Mapping[str, tuple[float, float]] = 16,
     orbit_after: bool = True,
     seed: int = 0,
+    shape: str = "steady",
+    pulses: int = 4,
     progress: Progress = silent,
 ) -> Result:
     """Write the files for one burn into `out`, and return the truth, which is also saved as `truth.json`.
 
     `epoch` is the burn's centre. `stations` is a number to spread over the globe, or names with latitude
     and longitude in degrees. The defaults are G18's burn of 2011-095 as CODE reported it, at the thrust
-    of a Block IIR.
+    of a Block IIR. `shape` is `steady`, `ramped`, `decaying`, `pulsed` (in `pulses` parts)
+    or `fixed-in-space`.
     """
     name, centre = satellite_list(satellite)[0], gpstime.parse(epoch)
     if name not in satellites("GECJ"):
@@ -78,7 +83,8 @@ def simulate(
         if isinstance(stations, int)
         else tuple(site_at(n, *at) for n, at in stations.items())
     )
-    burn, day = Burn(centre, duration_s, np.array(dv_rac_mm_s) / 1e3), centre // DAY * DAY
+    dv, day = np.array(dv_rac_mm_s) / 1e3, centre // DAY * DAY
+    burn = burn_of_shape(shape.lower(), centre, duration_s, dv, pulses, mean_motion(name))
     systems = "G" + name[0].replace("G", "")
     scenario = Scenario(
         day - DAY, 2 + orbit_after, ((name, burn),), systems, sites, (day, day + DAY), seed=seed
@@ -175,6 +181,8 @@ def _true_maneuver(satellite: str, burn: Burn) -> Maneuver:
         (0.0, 0.0, 0.0),
         round(burn.size * 1e3, 6),
         warnings=("The simulated truth.",),
+        shape=burn.kind,
+        profile=profile_of(burn),
     )
 
 

@@ -1,0 +1,236 @@
+"""The simplest shape of thrust that the data allow, and error bars that cover the others."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from burnfit_fitting import thrust_families as families
+from burnfit_fitting.model import STEADY, Burn, FitSettings
+from burnfit_fitting.thrust_families import Family, moments, shaped_burn, shares_of
+from burnfit_fitting.thrust_grid import ThrustGrid
+
+_TURN_UNIT_RAD_S, _TURN_SIGMA = 1e-4, 2.0
+_MOST_PULSES = 24
+_LEAST_PULSE = 0.01  # of the ΔV
+_PAUSES_S = (45.0, 100.0, 250.0, 600.0)
+_HEAVY_TAILS = 1.5  # χ² is divided by this where shapes are weighed: real noise is not Gaussian
+_UNEXPLAINED_CHI2 = 60.0
+_DRAWS = 200
+
+
+@dataclass(frozen=True)
+class ShapeFit:
+    """One family at its best. The quantities are ΔV (3), centre, start and end."""
+
+    family: Family
+    burn: Burn
+    chi2: float
+    covariance: np.ndarray  # of the quantities
+    numbers: np.ndarray
+
+    @property
+    def quantities(self) -> np.ndarray:
+        return np.array([*self.burn.dv, self.burn.epoch, self.burn.start, self.burn.end])
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """What the data say of one burn's shape."""
+
+    best: ShapeFit
+    drop: float  # in χ², from the burn as it was
+    gain: float  # that, less the price of the numbers that it adds, per unit variance
+    spread: np.ndarray  # what the shapes that are not ruled out add to the covariance of the quantities
+    explained: bool  # false if no family fits, and `best` is the free thrust
+    thrust: np.ndarray  # rows of time, and the 16 % and 84 % points of the acceleration, m/s²
+    velocity: np.ndarray  # as `ThrustGrid.measured_velocity` gives it
+
+
+def compare_shapes(grid: ThrustGrid, settings: FitSettings) -> Shapes:
+    """Fit the families, simplest first, for as long as the free thrust leaves room for a better one."""
+
+    def price(freedom: int) -> float:
+        return settings.shape_chi2 * (freedom + 1) * grid.variance if freedom else 0.0
+
+    def score(fit: ShapeFit) -> float:
+        return fit.chi2 + price(fit.family.freedom)
+
+    plain = _fit(grid, families.steady(), _timing(grid.burn), settings)
+    timing = _free_timing(grid) if plain.chi2 > grid.free.chi2 + _UNEXPLAINED_CHI2 else plain.numbers[:2]
+    fits = [plain]
+    for family in _candidates(grid, timing):
+        if grid.free.chi2 + price(family.freedom) < min(map(score, fits)):
+            fits.append(_fit(grid, family, timing, settings))
+    for fit in sorted(fits, key=score)[:2]:
+        if not fit.family.turning and grid.free.chi2 + price(fit.family.freedom + 1) < min(map(score, fits)):
+            fits.append(_fit(grid, families.turning(fit.family), timing, settings))
+    best = min(fits, key=score)
+
+    # The free thrust has a number for each node, and gains about twice that by chance.
+    chance = _UNEXPLAINED_CHI2 + 3 * np.count_nonzero(grid.free.sizes)
+    explained = best.chi2 - grid.free.chi2 < chance * grid.variance
+    if not explained:
+        free = _fit(grid, _free_family(grid), timing, settings)
+        fits, best = [*fits, free], min(best, free, key=lambda fit: fit.chi2)
+    fits += [_fit(grid, family, best.numbers[:2], settings) for family in _common_shapes()]
+    weights = _weights(fits, grid.variance)
+    offsets = np.array([fit.quantities for fit in fits]) - best.quantities
+    current = grid.chi2(grid.burn) + price(grid.burn.shape.freedom if grid.burn.shape else 0)
+    return Shapes(
+        best=best,
+        drop=grid.chi2(grid.burn) - best.chi2,
+        gain=(current - score(best) if explained else grid.chi2(grid.burn) - best.chi2 - chance)
+        / grid.variance,
+        spread=offsets.T * weights @ offsets,
+        explained=bool(explained),
+        thrust=_thrust_band(fits, weights),
+        velocity=grid.measured_velocity(),
+    )
+
+
+def _timing(burn: Burn) -> np.ndarray:
+    """The centre and the logarithm of the spread. The orbits fix both whatever the shape, so a fit in
+    these terms hardly mixes them with it."""
+    parts = burn.stretches
+    centre, spread = moments(np.array([(p.start, p.end) for p in parts]), np.array([p.size for p in parts]))
+    return np.array([centre, np.log(spread)])
+
+
+def _free_timing(grid: ThrustGrid) -> np.ndarray:
+    centre, spread = moments(np.repeat(grid.nodes[:, None], 2, axis=1), grid.free.sizes + 1e-12)
+    return np.array([centre, np.log(max(spread, 1.0))])
+
+
+def _stretches(family: Family, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Edges from the centre, sizes, and rate of turn. `numbers` are the timing, the family's, the turn."""
+    edges, sizes = family.build(numbers[2 : 2 + len(family.rows)])
+    centre, spread = moments(edges, sizes)
+    turn = numbers[-1] * _TURN_UNIT_RAD_S if family.turning else 0.0
+    return (edges - centre) * np.exp(numbers[1]) / spread, sizes, turn
+
+
+def _solve(
+    grid: ThrustGrid, family: Family, numbers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    offsets, sizes, turn = _stretches(family, numbers)
+    return grid.solve(numbers[0] + offsets, shares_of(offsets, sizes, turn))
+
+
+def _fit(grid: ThrustGrid, family: Family, timing: np.ndarray, settings: FitSettings) -> ShapeFit:
+    """By trust region, with ΔV solved inside the residual, and a loose prior on each number."""
+    span = np.ptp(grid.nodes)
+    spreads = np.log([settings.shortest_burn_s / np.sqrt(12), span / 2])
+    turn = [[grid.free.turn_rad_s / _TURN_UNIT_RAD_S, _TURN_SIGMA, -6, 6]] * family.turning
+    guess, sigma, low, high = np.array(
+        [[0, span, -span, span], [timing[1], 3, *spreads], *family.rows, *turn]
+    ).T
+    origin, guess = np.eye(len(guess))[0] * timing[0], np.clip(guess, low + 1e-6, high - 1e-6)
+    steps = np.diag(np.where(origin, 0.05, 1e-4))
+
+    def evaluate(x: np.ndarray) -> np.ndarray:
+        """The quantities, then the residuals."""
+        dv, _, residuals = _solve(grid, family, origin + x)
+        offsets = _stretches(family, origin + x)[0]
+        return np.concatenate(
+            [dv, x[0] + np.array([0, offsets[0, 0], offsets[-1, 1]]), residuals, (x - guess) / sigma]
+        )
+
+    def slopes(x: np.ndarray) -> np.ndarray:
+        here = evaluate(x)
+        return np.column_stack([(evaluate(x + step) - here) / step.sum() for step in steps])
+
+    x = least_squares(
+        lambda x: evaluate(x)[6:],
+        guess,
+        lambda x: slopes(x)[6:],
+        (low, high),
+        x_scale="jac",
+        ftol=1e-5,
+        max_nfev=25,
+    ).x
+    dv, dv_covariance, residuals = _solve(grid, family, origin + x)
+    change, jacobian = np.split(slopes(x), [6])
+    root = change @ np.linalg.inv(np.linalg.qr(jacobian, mode="r"))
+    covariance = (root @ root.T + np.pad(dv_covariance, (0, 3))) * grid.variance
+    offsets, sizes, rate = _stretches(family, origin + x)
+    burn = shaped_burn(family.kind, timing[0] + x[0] + offsets, sizes, dv, rate, family.freedom)
+    return ShapeFit(family, burn, float(residuals @ residuals), covariance, origin + x)
+
+
+def _candidates(grid: ThrustGrid, timing: np.ndarray) -> Iterator[Family]:
+    yield families.sloping()
+    yield families.turning(families.steady())
+    yield families.ramped(0.15, 0.15)
+    trains = [families.train(count, duty) for count in range(2, _MOST_PULSES + 1) for duty in (0.15, 0.6)]
+    misfits = [np.sum(_solve(grid, one.held(), timing)[2] ** 2) for one in trains]
+    yield from (trains[index] for index in np.argsort(misfits)[:3])
+    yield from _pulse_groups(grid)
+    for count in (3, 5, 9):
+        knots = timing[0] + np.linspace(-1, 1, count) * np.sqrt(3) * np.exp(timing[1])
+        nearness = np.maximum(1 - np.abs(grid.nodes - knots[:, None]) / (knots[1] - knots[0]), 0) + 1e-9
+        yield families.bent(nearness @ grid.free.sizes / nearness.sum(axis=1) + 1e-12)
+
+
+def _pulse_groups(grid: ThrustGrid) -> Iterator[Family]:
+    """The free thrust, cut wherever it pauses."""
+    sizes, counts = grid.free.sizes, set()
+    firing = (
+        np.flatnonzero(sizes > 0.03 * np.quantile(sizes[sizes > 0], 0.9)) if sizes.any() else np.zeros(0, int)
+    )
+    for pause in _PAUSES_S:
+        groups = np.split(firing, np.flatnonzero(np.diff(grid.nodes[firing]) > pause) + 1)
+        groups = [group for group in groups if sizes[group].sum() > _LEAST_PULSE * sizes.sum()]
+        if 1 < len(groups) <= _MOST_PULSES and len(groups) not in counts:
+            counts.add(len(groups))
+            centres, spreads = np.array(
+                [moments(np.tile(grid.nodes[g, None], 2), sizes[g]) for g in groups]
+            ).T
+            room = np.pad(np.diff(centres), 1, constant_values=np.inf)
+            half = np.clip(np.sqrt(3) * spreads, 5, 0.49 * np.minimum(room[1:], room[:-1]))
+            edges = centres[:, None] + np.outer(half, [-1, 1])
+            yield families.pulses(edges, np.array([sizes[group].sum() for group in groups]))
+
+
+def _free_family(grid: ThrustGrid) -> Family:
+    """Each node's impulse over the time nearest to it, less the crumbs at either end."""
+    cuts = np.interp(np.arange(len(grid.nodes) + 1) - 0.5, np.arange(len(grid.nodes)), grid.nodes)
+    done = np.cumsum(grid.free.sizes + 1e-12) / np.sum(grid.free.sizes + 1e-12)
+    first, last = np.searchsorted(done, [_LEAST_PULSE / 5, 1 - _LEAST_PULSE / 5])
+    kept = first + np.flatnonzero(grid.free.sizes[first : last + 1] > 0)
+    kept = kept if len(kept) else np.array([first])
+    edges = np.column_stack([cuts[kept], cuts[kept + 1]])
+    return families.turning(families.tabulated(edges, grid.free.sizes[kept] + 1e-12))
+
+
+def _common_shapes() -> list[Family]:
+    """Shapes that thrusters have. Where the data cannot rule one out, the error bars must reach it."""
+    ramps = [families.ramped(part, part) for part in (0.1, 0.2, 0.35)]
+    slopes = [families.sloping(tilt) for tilt in (-0.35, -0.15, 0.2)]
+    return [one.held() for one in (*ramps, *slopes, families.train(2, 0.4), families.train(4, 0.2))]
+
+
+def _weights(fits: Sequence[ShapeFit], variance: float) -> np.ndarray:
+    """A priori, steady thrust is about as likely as the common shapes together; fitted numbers cost more."""
+    fitted = np.array([len(fit.numbers) - 2 for fit in fits])
+    prior = np.where([fit.family.kind == STEADY for fit in fits], 0.0, -2.0) - 1.5 * fitted
+    logarithm = prior - np.array([fit.chi2 for fit in fits]) / (2 * _HEAVY_TAILS * variance)
+    weights = np.exp(logarithm - logarithm.max())
+    return weights / weights.sum()
+
+
+def _thrust_band(fits: Sequence[ShapeFit], weights: np.ndarray) -> np.ndarray:
+    """From seeded draws of a shape, its start, its end and its size."""
+    random, likeliest = np.random.default_rng(0), fits[int(np.argmax(weights))].burn
+    margin = 0.2 * likeliest.duration + 30
+    times, draws = np.linspace(likeliest.start - margin, likeliest.end + margin, 400), []
+    for index in random.choice(len(fits), _DRAWS, p=weights):
+        burn, sigmas = fits[index].burn, np.sqrt(np.diag(fits[index].covariance))
+        start, end = np.sort([burn.start, burn.end] + random.normal(0, sigmas[4:]))
+        stretch = (end - start) / burn.duration
+        own = burn.start + (times - start) / stretch
+        starts, ends, levels = np.array([(p.start, p.end, p.size / p.duration) for p in burn.stretches]).T
+        part = (np.searchsorted(starts, own) - 1).clip(min=0)
+        draws.append(levels[part] * ((own > starts[part]) & (own <= ends[part])) / stretch)
+    return np.column_stack([times, *np.quantile(draws, [0.16, 0.84], axis=0)])

@@ -1,0 +1,85 @@
+"""Simulated burns that are not one steady thrust, added to real observations."""
+
+import csv
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+import burnfit
+from benchmarks.injection import Injector
+from burnfit.basics.gpstime import HOUR, from_datetime, parse
+from burnfit.estimation.resolve import resolve
+from burnfit.settings import Settings
+from burnfit_fitting.model import Burn
+from burnfit_fitting.thrust_families import shaped_burn
+from tests.helpers import expected_dv, seconds_between
+
+
+@pytest.fixture(scope="module")
+def shaped_out(once, data):
+    return once("shaped-out", lambda out: burnfit.estimate(data / "shaped-burns-2016", out=out))
+
+
+def stretches(data, satellite):
+    with (data / "shaped-burns.csv").open() as table:
+        return [row for row in csv.DictReader(table) if row["satellite"] == satellite]
+
+
+def test_each_burn_is_found_once_with_its_shape_its_edges_and_its_dv(data, shaped_out):
+    result = burnfit.load(shaped_out)
+    shapes = {"G03": "varying", "G09": None, "G15": "steady", "G18": "steady", "G24": "steady"}
+    shapes |= {"G26": "pulsed", "G29": "varying"}
+    assert {m.satellite for m in result.maneuvers} == shapes.keys() and not result.unresolved
+    for satellite, shape in shapes.items():
+        own, rows = [m for m in result.maneuvers if m.satellite == satellite], stretches(data, satellite)
+        assert all(early.end < late.start for early, late in pairwise(own))
+        if satellite == "G15":  # its small neighbours may be listed, but must not spoil it
+            own, rows = [m for m in own if m.dv_mm_s > 5], rows[1:2]
+        for m, true in zip(own, [[row] for row in rows] if satellite == "G24" else [rows], strict=True):
+            assert m.dv_rac_mm_s == pytest.approx(sum(map(expected_dv, true)), abs=0.5)
+            assert np.sum([part.dv_rac_mm_s for part in m.profile], axis=0) == pytest.approx(
+                m.dv_rac_mm_s, abs=0.01
+            )
+            assert (m.profile[0].start, m.profile[-1].end) == (m.start, m.end) and shape in (None, m.shape)
+            for time, sigma, edge in (
+                (m.start, m.start_sigma_s, true[0]["start"]),
+                (m.end, m.end_sigma_s, true[-1]["end"]),
+            ):
+                assert abs(seconds_between(time, edge)) <= (30 if satellite == "G09" else min(30, 3 * sigma))
+
+
+def test_the_profile_has_the_pulses_and_the_decay_and_reaches_the_opm_and_the_page(shaped_out):
+    burns = {m.satellite: m for m in burnfit.load(shaped_out).maneuvers}
+    levels = [np.linalg.norm(p.dv_rac_mm_s) / (p.end - p.start).total_seconds() for p in burns["G29"].profile]
+    assert len(burns["G26"].profile) == 8 and levels[-1] / levels[0] == pytest.approx(0.70, abs=0.05)
+    assert "clock changed its rate" in burns["G18"].warnings[0]
+    assert burnfit.export(shaped_out, "opm", satellites="G26").count("MAN_EPOCH_IGNITION") == 8
+    assert burns["G26"].curves.velocity[-1, 1] * 1e3 == pytest.approx(burns["G26"].dv_mm_s, abs=10)
+    assert "8 pulses" in (shaped_out / "report.html").read_text()
+
+
+@pytest.mark.parametrize("satellite", ["G26", "G03"])
+def test_the_orbit_follows_the_profile(data, tmp_path, satellite):
+    own, spans = (
+        Injector(satellite),
+        [(parse(r["start"]), parse(r["end"]), r) for r in stretches(data, satellite)],
+    )
+    true = [Burn((start + end) / 2, end - start, expected_dv(row) / 1e3) for start, end, row in spans]
+    quiet, burnt = (own.dynamics.orbit(own.quiet.parameters, b).positions(own.day.times) for b in ([], true))
+    orbit = burnfit.orbit([data / "shaped-burns-2016", data / "tables"], satellite, tmp_path / "orbit.sp3")
+    errors = orbit.positions_m[np.searchsorted(orbit.times, own.day.times)] - (
+        own.day.positions + burnt - quiet
+    )
+    assert np.sqrt(np.mean(np.sum(errors**2, axis=1))) < 0.2
+
+
+def test_a_thrust_that_no_family_fits_is_one_burn_that_says_so(data):
+    own, random = Injector("G26"), np.random.default_rng(0)
+    cuts = own.gap + 7 * HOUR + 90.0 * np.arange(15)
+    sizes = random.choice([0.15, 1.0], 14) * random.uniform(0.7, 1.3, 14)
+    burn = shaped_burn("varying", np.column_stack([cuts[:-1], cuts[1:]]), sizes, np.array([0, 1.4, 0.0]))
+    trial = own.trial(burn, random)
+    (m,) = resolve(trial.candidate, trial.tracks, Settings()).maneuvers
+    assert "No simple shape" in " ".join(m.warnings) and m.dv_mm_s == pytest.approx(1400, abs=0.5)
+    assert abs(from_datetime(m.start) - burn.start) < 3 * m.start_sigma_s and m.start_sigma_s > 20
