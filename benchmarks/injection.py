@@ -58,7 +58,9 @@ class Injector:
         self.pattern = satellite_pattern(products.antennas, satellite, self.gap)
         self.clock_rate = known_clock(products, satellite, self.before.last)[1]
         epoch, state = state_from_positions(self.before.times[-11:], self.before.positions[-11:])
-        self.dynamics = Dynamics(epoch, state, epoch, self.midnight + DAY, PRIORS, FORCES)
+        self.dynamics = Dynamics(
+            epoch, state, min(epoch, self.midnight - DAY), self.midnight + DAY, PRIORS, FORCES
+        )
         kind = orbit_class(satellite, state, SETTINGS)
         start = np.zeros(len(self.dynamics.sigmas))
         self.quiet = joint_fit(self.dynamics, product_rows(self.day, kind), start, (), None, SETTINGS.fit)

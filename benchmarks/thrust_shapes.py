@@ -20,7 +20,7 @@ from burnfit_fitting.thrust_families import shaped_burn
 FAMILIES = ("steady", "steady", "ramped", "decaying", "pulsed", "fixed in space")
 QUANTITIES = ("start", "end", "epoch", "radial", "along", "cross")
 SATELLITES_2010 = [f"G{prn:02d}" for prn in (2, 5, 7, 11, 13, 17, 20, 23, 29, 31)]
-SATELLITES_2020 = ["R02", "R09", "E03", "E24", "C11", "C20", "C08", "J01"]
+SATELLITES_2020 = ["R02", "R09", "E03", "E24", "C11", "C12", "C08", "J01"]
 
 
 def random_burn(family: str, middle: float, mean_motion: float, random: np.random.Generator):

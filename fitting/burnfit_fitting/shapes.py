@@ -15,7 +15,7 @@ _TURN_UNIT_RAD_S, _TURN_SIGMA = 1e-4, 2.0
 _MOST_PULSES = 24
 _LEAST_PULSE = 0.01  # of the ΔV
 _PAUSES_S = (45.0, 100.0, 250.0, 600.0)
-_HEAVY_TAILS = 1.5  # χ² is divided by this where shapes are weighed: real noise is not Gaussian
+_HEAVY_TAILS = 2.5  # χ² is divided by this where shapes are weighed: real noise is not Gaussian
 _UNEXPLAINED_CHI2 = 60.0
 _DRAWS = 200
 
@@ -206,15 +206,16 @@ def _free_family(grid: ThrustGrid) -> Family:
 
 def _common_shapes() -> list[Family]:
     """Shapes that thrusters have. Where the data cannot rule one out, the error bars must reach it."""
-    ramps = [families.ramped(part, part) for part in (0.1, 0.2, 0.35)]
+    ramps = [families.ramped(*parts) for parts in ((0.1, 0.1), (0.25, 0.25), (0.05, 0.25), (0.25, 0.05))]
     slopes = [families.sloping(tilt) for tilt in (-0.35, -0.15, 0.2)]
     return [one.held() for one in (*ramps, *slopes, families.train(2, 0.4), families.train(4, 0.2))]
 
 
 def _weights(fits: Sequence[ShapeFit], variance: float) -> np.ndarray:
-    """A priori, steady thrust is about as likely as the common shapes together; fitted numbers cost more."""
+    """A priori, steady thrust is about three times as likely as any other one; fitted numbers cost a
+    little."""
     fitted = np.array([len(fit.numbers) - 2 for fit in fits])
-    prior = np.where([fit.family.kind == STEADY for fit in fits], 0.0, -2.0) - 1.5 * fitted
+    prior = np.where([fit.family.kind == STEADY for fit in fits], 0.0, -1.0) - 0.3 * np.minimum(fitted, 4)
     logarithm = prior - np.array([fit.chi2 for fit in fits]) / (2 * _HEAVY_TAILS * variance)
     weights = np.exp(logarithm - logarithm.max())
     return weights / weights.sum()

@@ -16,6 +16,7 @@ _IMPULSE_SIGMAS = 2.5
 _BOUNDS = (0.005, 0.995)
 _BOUND_CHI2, _BOUND_SIGMAS = 9.0, 2.6
 _FITTED_EDGE_S, _FREE_EDGE_S = 1.0, 15.0  # a family only approximates an edge; the free thrust has its grid
+_RAMP_FOOT = 0.015  # of the duration: a ramp that is not straight has its foot elsewhere
 _UNEXPLAINED = 2.0  # times the sigmas, where no shape fits
 _UNSEEN_SHAPE = (0.57, 1.42)  # two impulses pass for a burn √3 times as long, a ramp for one √2 times shorter
 
@@ -58,7 +59,10 @@ def over_shapes(solution: Solution, index: int, window: Window, shapes: Shapes |
     else:
         burn = shapes.best.burn if shapes.best.burn.shape else burn
         edge_s = _FITTED_EDGE_S if shapes.explained else _FREE_EDGE_S
-        covariance = shapes.best.covariance + np.diag([0, 0, 0, 0, edge_s**2, edge_s**2])
+        levels = np.array([part.size / part.duration for part in burn.stretches])
+        softness = np.clip(1 - 2 * levels[[0, -1]] / levels.max(), 0, 1)
+        edges_s = edge_s + _RAMP_FOOT * burn.duration * softness
+        covariance = shapes.best.covariance + np.diag([0, 0, 0, 0, *edges_s**2])
         reach = _BOUND_SIGMAS * np.sqrt(with_duration(covariance)[4, 4])
         own = Posterior(burn, covariance, (max(burn.duration - reach, 0.0), burn.duration + reach), True, ())
     covariance = (own.covariance + shapes.spread) * (1 if shapes.explained else _UNEXPLAINED**2)

@@ -6,7 +6,7 @@ import os
 import shutil
 import struct
 import tempfile
-from datetime import date
+from datetime import date, timedelta
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -20,6 +20,8 @@ from burnfit_orbit.errors import OrbitDataError
 GPS_EPOCH_MJD = 44244
 _FIRST_MJD = 48257  # 1991-01-01: older than any GNSS orbit product
 _LAST_JD = 2469807.5  # 2050-01-01
+_MJD_ZERO = date(1858, 11, 17)
+_CARRIED_STEP_DAYS = 4  # Orekit allows gaps of five
 _LAYOUT = b"1"  # raise when the folder's content changes
 
 
@@ -48,7 +50,7 @@ def eop_limits() -> tuple[float, float, float]:
 
 def data_folder() -> Path:
     """The folder to hand to Orekit: cached if a cache can be written, temporary otherwise."""
-    eop, leaps = b"\n".join(eop_lines()) + b"\n", _tai_utc()
+    eop, leaps = b"\n".join([*eop_lines(), *_carried_on(eop_lines()[-1])]) + b"\n", _tai_utc()
     name = "orekit-" + hashlib.sha256(_LAYOUT + eop + leaps).hexdigest()[:16]
     root = Path(os.environ.get("BURNFIT_CACHE") or platformdirs.user_cache_dir("burnfit"))
     try:
@@ -77,6 +79,21 @@ def _publish(folder: Path, eop: bytes, leaps: bytes) -> Path:
             if not folder.is_dir():
                 raise
     return folder
+
+
+def _carried_on(last: bytes) -> list[bytes]:
+    """The last row again and again. Without, Orekit drops the pole and UT1 to zero in one step, which moves
+    a satellite by hundreds of metres. Across a leap second it is UT1 - TAI that stays."""
+    leaps = np.loadtxt(astropy_iers_data.IERS_LEAP_SECOND_FILE)[:, 0]
+    start, rows = int(_mjd(last)), []
+    for mjd in range(start + 1, int(_LAST_JD - 2400000.5), _CARRIED_STEP_DAYS):
+        day, ut1 = (
+            _MJD_ZERO + timedelta(days=mjd),
+            float(last[58:68]) + np.sum((leaps > start) & (leaps <= mjd)),
+        )
+        heading = f"{day.year % 100:2d}{day.month:2d}{day.day:2d} {mjd:8.2f}".encode()
+        rows.append((heading + last[15:58] + f"{ut1:10.7f}".encode() + last[68:134]).ljust(len(last)))
+    return rows
 
 
 def _mjd(row: bytes) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from burnfit_orbit.jvm import date, orekit
+from burnfit_orbit.jvm import ONE_AT_A_TIME, date, orekit
 
 EARTH_RATE_RAD_S = 7.292115146706979e-5
 _NODE_STEP_S = 3600.0
@@ -30,7 +30,8 @@ class Sky:
 
     def __init__(self, first: float, last: float) -> None:
         days = range(int((first - 4 * _NODE_STEP_S) // 86400), int((last + 4 * _NODE_STEP_S) // 86400) + 1)
-        nodes = np.vstack([_day_of_nodes(day) for day in days])
+        with ONE_AT_A_TIME:
+            nodes = np.vstack([_day_of_nodes(day) for day in days])
         self._origin = days[0] * 86400.0
         elapsed = _NODE_STEP_S * np.arange(len(nodes))
         # With the steady spin taken out, what remains is slow enough for hourly nodes.

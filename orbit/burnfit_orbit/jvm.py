@@ -17,15 +17,17 @@ _OPTIONS = (
     "-Xrs",  # leave Ctrl-C to Python
     "--enable-native-access=ALL-UNNAMED",
 )
-_STARTING = threading.Lock()
+
+ONE_AT_A_TIME = threading.RLock()
+"""Held around every use of Java. JPype builds a class's wrapper on first sight with the GIL released, and
+a second thread that meets it half built crashes the process; nor are Orekit's models made for sharing."""
 
 
 @cache
 def java(name: str) -> Any:
     """A Java class by its full name."""
-    with _STARTING:
-        jpype = _start()
-    return jpype.JClass(name)
+    with ONE_AT_A_TIME:
+        return _start().JClass(name)
 
 
 def orekit(name: str) -> Any:

@@ -11,7 +11,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 
 from burnfit_orbit.errors import PropagationError
 from burnfit_orbit.frames import gcrf, itrf
-from burnfit_orbit.jvm import date, java, orekit, vector
+from burnfit_orbit.jvm import ONE_AT_A_TIME, date, java, orekit, vector
 
 GM_EARTH = 3.986004415e14
 _NODE_STEP_S = 600.0
@@ -78,7 +78,8 @@ def propagate(
         for origin, target in pairwise(leg):
             middle = (origin + target) / 2
             thrusts = [burn.dv / (burn.end - burn.start) for burn in burns if burn.start < middle < burn.end]
-            elapsed, states = _segment(origin, target, current, np.sum(thrusts, axis=0), forces)
+            with ONE_AT_A_TIME:
+                elapsed, states = _segment(origin, target, current, np.sum(thrusts, axis=0), forces)
             current = states[-1]
             order = np.argsort(elapsed)
             splines[middle] = make_interp_spline(

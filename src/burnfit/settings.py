@@ -17,6 +17,11 @@ class ObservationSettings:
     geometry_free_slip_m: float = 0.045  # one cycle on both bands makes 0.054
     wide_lane_slip_m: float = 3.0  # above the code noise of one epoch at low elevation
     code_phase_slip_m: float = 20.0
+    code_scatter_m: float = (
+        12.0  # between a station's satellites; more is a fault of the station or the orbits
+    )
+    phase_scatter_m: float = 0.35  # likewise, of the phase's change in five minutes
+    divergence_m: float = 9.0  # of the phase from the code within one arc, in ten-minute medians
     zenith_sigma_m: float = 0.15  # about a standard atmosphere
     zenith_walk_m: float = 0.008  # in an hour
     gradient_sigma_m: float = 0.001

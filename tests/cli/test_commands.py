@@ -1,4 +1,6 @@
+import gzip
 import json
+import resource
 import shutil
 import subprocess
 import sys
@@ -7,7 +9,7 @@ import pytest
 
 import burnfit
 from burnfit.cli import tables
-from tests.helpers import maneuver, run
+from tests.helpers import BURNFIT, maneuver, run
 
 PROMISED = {
     "satellite",
@@ -98,3 +100,22 @@ def test_every_public_name_loads():
 def test_a_note_has_its_date_once_the_burns_span_several_days(second, label, capsys):
     tables.maneuvers([maneuver(), maneuver("G07", f"2011-04-{second}T20:00:00")])
     assert f"\n{label}  " in capsys.readouterr().out
+
+
+def test_a_full_disk_under_standard_output_gets_one_line_and_a_closed_pipe_none(data):
+    call = [*BURNFIT, "inspect", data / "g25-2010"]
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(call, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (
+        done.returncode == 1
+        and done.stderr == "error: standard output cannot be written: No space left on device\n"
+    )
+    with subprocess.Popen(call, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
+
+
+def test_a_gzip_of_8_gb_is_refused_within_one_gib(tmp_path):
+    (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"#cP2016  2 13\n##" + bytes(2**24)) * 512)
+    done = run("inspect", tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30)))
+    assert done.returncode == 1 and "which no GNSS file of its size does" in done.stderr

@@ -114,3 +114,15 @@ def test_one_bad_reference_among_many_is_skipped_and_listed(tmp_path):
     (tmp_path / "notes.txt").write_text("nothing of use")
     found = burnfit.compare(RESULT, tmp_path)
     assert differences(found) == [(0, (0, 0, 0))] and "unknown format" in found.skipped[0].reason
+
+
+def test_a_reference_with_one_component_and_a_row_of_units_is_used(tmp_path):
+    (path := tmp_path / "log.csv").write_text(
+        "sat,epoch,along\n,GPS time,[m/s]\nG18,2011-04-05T17:51:24,-0.137\n"
+    )
+    found = burnfit.compare(Result((maneuver(),)), path)
+    assert (
+        found.pairs[0].dv_rac_difference_mm_s == (None, -0.6, None)
+        and found.pairs[0].dv_difference_mm_s is None
+    )
+    assert set(found.summary) == {"epoch_s", "dv_a_mm_s"}

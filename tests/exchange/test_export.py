@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import burnfit
 from burnfit.basics import gpstime
+from burnfit.exchange.references import read_reference
 from burnfit.results.types import Result
 from burnfit_orbit.frames import gcrf, itrf
 from burnfit_orbit.jvm import date, java, orekit, vector
@@ -39,7 +40,7 @@ def test_export_then_compare_finds_only_rounding(tmp_path, name, burns):
 
 def test_crx_rows_stand_in_their_columns():
     row = burnfit.export(Result((maneuver("C04"),)), "crx").splitlines()[6]
-    assert (row[2:5], row[11:18].strip(), row[32:51], row[53:]) == ("404", "0", "2011 04 05 17 51 24", "")
+    assert row == "  404         0         0       2011 04 05 17 51 24"
 
 
 def test_merging_into_a_crx_changes_no_line_and_repeats_no_burn(tmp_path):
@@ -51,7 +52,7 @@ def test_merging_into_a_crx_changes_no_line_and_repeats_no_burn(tmp_path):
     (path := tmp_path / "SAT_2011.CRX").write_bytes(head + tail)
     for _ in range(2):
         burnfit.export(Result((maneuver(),)), "crx", merge=path, out=path)
-        assert path.read_bytes() == head + b"   18          0        0       2011 04 05 17 51 24\r\n" + tail
+        assert path.read_bytes() == head + b"   18         0         0       2011 04 05 17 51 24\r\n" + tail
 
 
 def test_gamit_excludes_the_day():
@@ -100,3 +101,25 @@ def test_orekit_reads_the_opm_and_its_own_maneuver_model_gives_our_orbit(simulat
         < 0.5
     )
     assert opm.getMetadata().getObjectName() == "G25"
+
+
+@pytest.mark.parametrize(("year", "count"), [(1996, 25), (2005, 20), (2009, 27), (2010, 41), (2011, 31)])
+def test_codes_real_problem_files_are_read_whole_and_a_known_burn_changes_no_byte(data, year, count):
+    path = data / "lists" / f"SAT_{year}.CRX"
+    listed, original = read_reference(str(path)), path.read_bytes()
+    known = [maneuver(b.satellite, gpstime.iso((b.epoch or b.start + 3600) + 20)) for b in listed]
+    assert (
+        len(listed) == count and burnfit.export(Result(tuple(known)), "crx", merge=path).encode() == original
+    )
+    merged = burnfit.export(Result((maneuver("E11"),)), "crx", merge=path).splitlines()
+    place = merged.index("  211         0         0       2011 04 05 17 51 24")
+    assert all(line.strip() for line in merged[6:place]) and not merged[place + 1].strip()
+
+
+def test_gamit_gets_only_its_own_systems_and_merging_doubles_nothing(tmp_path):
+    (path := tmp_path / "svs_exclude.dat").write_bytes(b"* mine\r\n 2011  95 G18 known")
+    for _ in range(2):
+        burnfit.export(Result((maneuver(), maneuver("J02"), maneuver("E11"))), "gamit", merge=path, out=path)
+    lines = path.read_bytes().split(b"\r\n")
+    assert [line for line in lines if line.startswith(b" ")] == [b" 2011  95 G18 known", b" 2011 095 E11"]
+    assert len(lines) == 5

@@ -4,13 +4,14 @@ import base64
 import gzip
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import ncompress
 import pytest
 
 import burnfit
 from burnfit.basics.gpstime import DAY, parse
-from burnfit.fetching import archives, download
+from burnfit.fetching import archives, command, download
 
 
 class Archive(BaseHTTPRequestHandler):
@@ -120,11 +121,44 @@ def test_a_login_page_is_not_data_and_netrc_gives_the_login(server, tmp_path):
     assert len(fetch(server, tmp_path).downloaded) == 3
 
 
-def test_products_have_long_names_from_week_2238():
+def test_products_have_long_names_from_week_2238_and_the_old_ones_before():
     old, new = (
-        archives.orbit_file([archives.CDDIS], int(parse(day) // DAY)).addresses[1]
-        for day in ("2022-11-26", "2022-11-27")
+        {
+            address.partition("gnss/")[2]
+            for address in archives.orbit_file([archives.CDDIS], int(parse(day) // DAY)).addresses
+        }
+        for day in ("2016-02-13", "2022-12-04")
     )
-    assert old.endswith("/products/2237/cod22376.eph.Z") and new.endswith(
-        "/products/2238/COD0OPSFIN_20223310000_01D_05M_ORB.SP3.gz"
+    assert {"products/mgex/1883/com18836.sp3.Z", "products/1883/cod18836.eph.Z"} <= old
+    assert "products/2239/COD0OPSFIN_20223380000_01D_05M_ORB.SP3.gz" in new and not any(
+        ".Z" in name for name in new
     )
+
+
+def test_a_refusal_and_what_was_taken_instead_are_said_and_a_better_file_is_sought_again(server, tmp_path):
+    best, content = "/a/products/mgex/1883/com18836.sp3.Z", server.files["/a/products/1883/igs18836.sp3.Z"]
+    server.files |= {
+        best: 403,
+        "/a/products/mgex/1883/gbm18835.sp3.Z": server.files["/a/products/1883/cod18835.eph.Z"],
+    }
+    notes = " ".join(map(str, fetch(server, tmp_path).notes))
+    assert (
+        "put a valid login for 127.0.0.1" in notes
+        and "took igs18836.sp3.Z instead; it holds GPS only" in notes
+    )
+    assert "gbm18835.sp3.Z" in names(tmp_path) and "geostationary satellites for 2016-044" in notes
+    server.files[best] = content
+    assert [Path(path).name for path in fetch(server, tmp_path).downloaded] == ["com18836.sp3.Z"]
+
+
+def test_today_has_hourly_files_and_the_ultra_rapid_orbit(server, tmp_path, monkeypatch):
+    monkeypatch.setattr(command, "_now", lambda: parse("2016-02-13T09:20"))
+    server.files["/a/products/1883/igu18836_06.sp3.Z"] = server.files["/a/products/1883/igs18836.sp3.Z"]
+    server.files["/a/data/hourly/2016/044/08/xmis044i.16d.Z"] = server.files[
+        "/a/data/daily/2016/044/16d/xmis0440.16d.Z"
+    ]
+    missing = [note.path for note in fetch(server, tmp_path, stations=["XMIS"]).missing]
+    assert {"igu18836_06.sp3.Z", "xmis044i.16d.Z"} <= set(names(tmp_path)) and "xmis0440.16d.Z" not in names(
+        tmp_path
+    )
+    assert sum(name.startswith("observations") for name in missing) == 8

@@ -1,5 +1,5 @@
 import os
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from burnfit_orbit import datafiles
 from burnfit_orbit.dynamics import Dynamics, earth_orientation_status
 from burnfit_orbit.empirical import ForcePriors
 from burnfit_orbit.frames import Sky, gcrf, itrf
-from burnfit_orbit.jvm import date, vector
+from burnfit_orbit.jvm import ONE_AT_A_TIME, date, vector
 from burnfit_orbit.propagation import KnownForces, propagate
 
 EPOCH, STATE = parse("2016-02-13"), np.array([26560e3, 0, 0, 0, 2222.0, 3173.0])
@@ -58,3 +58,12 @@ def test_a_cache_that_cannot_be_written_gives_way_to_a_temporary_folder(tmp_path
     (tmp_path / "home").write_text("not a folder")
     monkeypatch.setenv("BURNFIT_CACHE", str(tmp_path / "home" / "cache"))
     assert (datafiles.data_folder() / "finals2000A.all").is_file()
+
+
+def test_no_thread_enters_java_while_another_is_there():
+    state = np.array([26.56e6, 0, 0, 0, 2222.0, 3173.0])
+    with ThreadPoolExecutor(1) as pool:
+        with ONE_AT_A_TIME:
+            waiting = pool.submit(propagate, 1.1e9, state, (), 1.1e9, 1.1e9 + 60, KnownForces())
+            assert not wait([waiting], timeout=0.3).done
+        assert waiting.result()(np.array([1.1e9]))[0] == pytest.approx(state, abs=1e-3)

@@ -1,5 +1,8 @@
 """Cases for which no real file is at hand. All data here are simulated."""
 
+import json
+import os
+
 import georinex
 import numpy as np
 import pytest
@@ -11,7 +14,8 @@ from burnfit.results.coverage import covers
 from burnfit.simulation.files import write_scenario
 from burnfit.simulation.scenario import Fault, Scenario
 from burnfit_fitting.model import Burn
-from tests.helpers import ASIA
+from burnfit_orbit.datafiles import eop_lines
+from tests.helpers import ASIA, run
 
 DAY_ONE = parse("2019-06-10")
 
@@ -179,3 +183,13 @@ def test_a_change_of_centre_is_no_suspicion_of_the_satellites_that_the_second_la
     last.write_text("".join(line for line in lines if not line.startswith("PG0")))
     result = burnfit.estimate(tmp_path)
     assert not result.unresolved and not covers(result.coverage, "G07", stamp(DAY_ONE + 1.5 * DAY))
+
+
+def test_a_burn_is_not_lost_where_the_earth_orientation_table_ends(simulated, tmp_path):
+    rows = [row for row in eop_lines() if float(row[7:15]) <= 57431]  # the day of the burn
+    (tmp_path / "finals").write_bytes(b"\n".join(rows))
+    environment = os.environ | {"BURNFIT_EOP": str(tmp_path / "finals"), "BURNFIT_CACHE": str(tmp_path)}
+    (m,) = json.loads(run("estimate", *simulated.glob("*.SP3"), "--json", env=environment).stdout)[
+        "maneuvers"
+    ]
+    assert m["dv_rac_mm_s"] == pytest.approx([2, -150, 4], abs=1) and "Earth orientation" in m["warnings"][-1]

@@ -40,7 +40,11 @@ def write(
 
 def refuse_input(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]) -> None:
     """Raise if writing to `path` would destroy an input."""
-    if os.path.exists(path) and any(
-        os.path.exists(other) and os.path.samefile(path, other) for other in inputs
-    ):
+    if os.path.exists(path) and any(_is_same_file(path, other) for other in inputs):
         raise FileError(path, "is an input and is never written over; choose another name")
+
+
+def _is_same_file(path: str | os.PathLike[str], other: str | os.PathLike[str]) -> bool:
+    """An input may also be a member of a tar archive, whose path leads through that file."""
+    on_disk = next((place for place in (Path(other), *Path(other).parents) if place.exists()), None)
+    return on_disk is not None and (on_disk == Path(other) or on_disk.is_file()) and on_disk.samefile(path)

@@ -8,10 +8,12 @@ from datetime import timedelta
 import numpy as np
 
 from burnfit.errors import Skipped
+from burnfit.results.crowds import crowd_cause, crowds
 from burnfit.results.types import Maneuver, Span, Unresolved
 from burnfit.screening.suspicions import ALARM
 
 _SAME_BURN = timedelta(minutes=20)
+_TOGETHER = timedelta(minutes=10)
 _STALE = timedelta(days=1)
 
 
@@ -107,7 +109,30 @@ def carried_over(
     return kept
 
 
-def distinct(outcomes: Iterable[Outcome]) -> tuple[list[Maneuver], list[Unresolved]]:
+def findings(outcomes: Iterable[Outcome]) -> tuple[list[Maneuver], list[Unresolved], list[str], list[Span]]:
+    """The burns and the open suspicions; a warning for each crowd of them, and the windows it leaves open."""
+    outcomes = list(outcomes)
+    maneuvers, unresolved = _distinct(outcomes)
+    # A product that ends or drops satellites leaves many suspicions at once, each for a reason of its own.
+    misfits = [
+        item for item in unresolved if "no observations" not in item.reason and "PRN" not in item.reason
+    ]
+    items: list[Maneuver | Unresolved] = [*maneuvers, *misfits]
+    moments = [(m.satellite, m.epoch, m.epoch) for m in maneuvers] + [
+        (u.satellite, u.start, u.end) for u in misfits
+    ]
+    groups = crowds(moments, _TOGETHER)
+    crowded = [items[index] for group in groups for index in group]
+    windows = [o.window for o in outcomes if any(item in crowded for item in (*o.maneuvers, *o.unresolved))]
+    return (
+        [m for m in maneuvers if m not in crowded],
+        [u for u in unresolved if u not in crowded],
+        [crowd_cause([moments[index] for index in group]) for group in groups],
+        windows,
+    )
+
+
+def _distinct(outcomes: Iterable[Outcome]) -> tuple[list[Maneuver], list[Unresolved]]:
     """In time order. A burn that two windows found is listed once, with its better estimate."""
     burns: dict[str, list[tuple[int, Maneuver]]] = {}
     outcomes = list(outcomes)

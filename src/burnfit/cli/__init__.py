@@ -23,3 +23,11 @@ def main() -> None:
     except (BurnfitError, OrbitDataError) as error:
         say(f"error: {error}")
         sys.exit(2 if isinstance(error, UsageError) else 1)
+    except OSError as error:  # every file of ours has its own message, so this is standard output
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would fail again at exit
+        if not isinstance(error, BrokenPipeError):
+            say(f"error: {error.filename or 'standard output'} cannot be written: {error.strerror}")
+        sys.exit(1)
+    except MemoryError:
+        say("error: out of memory; narrow the run with --from and --to, or use fewer --jobs")
+        sys.exit(1)

@@ -18,7 +18,7 @@ def export(
         Path | None, Option(metavar="FILE", help="Instead of standard output; a folder for several OPMs.")
     ] = None,
     merge: Annotated[
-        Path | None, Option(metavar="CRX", help="Add the burns to this Bernese file's rows.")
+        Path | None, Option(metavar="FILE", help="Add the burns to this Bernese or GAMIT file's rows.")
     ] = None,
     satellites: Satellites = None,
     start: From = None,

@@ -38,4 +38,6 @@ def fetch(
             f"{len(found.missing)} missing."
         )
         for note in found.missing:
-            show(str(note))
+            show(f"Missing: {note}")
+        for note in found.notes:
+            show(f"Note: {note}")

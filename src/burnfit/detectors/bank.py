@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -12,12 +13,15 @@ from burnfit.detectors.network import Network
 from burnfit.detectors.phase_velocity import PhaseVelocity
 from burnfit.detectors.prediction import Prediction
 from burnfit.detectors.pseudorange import Pseudorange
-from burnfit.detectors.settings import MANEUVER, METHODS, DetectorSettings
+from burnfit.detectors.settings import MANEUVER, METHODS, STATION, DetectorSettings
 from burnfit.detectors.stream import StationStream
 from burnfit.gnss import broadcast
-from burnfit.gnss.signals import Signals
+from burnfit.gnss.signals import Finding, Signals
+from burnfit.results.crowds import crowd_cause, crowds
 from burnfit.results.types import Detection
 from burnfit.settings import ObservationSettings
+
+_TOGETHER, _REMEMBERED = timedelta(minutes=10), timedelta(hours=2)
 
 
 class Bank:
@@ -37,6 +41,8 @@ class Bank:
         ]
         self._streams: dict[str, StationStream] = {}
         self._assembler, self._reached = Assembler(), -np.inf
+        self._recent: list[Detection] = []  # maneuver alarms
+        self._last_crowd: datetime | None = None
 
     def residuals(self, signals: Signals) -> list[Block]:
         """A station's new epochs, modelled."""
@@ -50,7 +56,22 @@ class Bank:
             if frame.time > self._reached:
                 self._reached = frame.time
                 alarms += [alarm for detector in self._detectors for alarm in detector.step(frame)]
-        return [self._with_usable_minutes(alarm) for alarm in alarms]
+        return [self._with_usable_minutes(alarm) for alarm in self._without_crowds(alarms)]
+
+    def _without_crowds(self, alarms: list[Detection]) -> list[Detection]:
+        """One alarm in place of those of many satellites that go wrong together."""
+        new = [alarm for alarm in alarms if alarm.kind == MANEUVER]
+        if not new:
+            return alarms
+        self._recent = [old for old in self._recent if new[-1].start - old.start < _REMEMBERED] + new
+        moments = [(alarm.satellite or "", alarm.start, alarm.start) for alarm in self._recent]
+        for group in crowds(moments, _TOGETHER):
+            members = [self._recent[index] for index in group]
+            alarms = [alarm for alarm in alarms if alarm not in members]
+            if self._last_crowd is None or abs(members[0].start - self._last_crowd) > _REMEMBERED:
+                self._last_crowd, cause = members[0].start, crowd_cause([moments[index] for index in group])
+                alarms.append(replace(members[0], kind=STATION, satellite=None, stations=(), note=cause))
+        return alarms
 
     def _axis_step(self, satellite: str, time: float) -> float:
         return sum(bracket.axis_step_m for bracket in self.prediction.brackets(satellite, time, time)[:1])
@@ -66,6 +87,13 @@ class Bank:
         if len(flagged) in (0, len(records)):  # a flag that was always there marks no moment
             return alarm
         return replace(alarm, usable_minutes=round(float(start - flagged[0]) / 60, 1))
+
+
+def station_alarm(finding: Finding, methods: Sequence[str]) -> Detection:
+    """A fault that the vetting could not explain, under the first of the chosen methods."""
+    start, end = gpstime.stamp(finding.first), gpstime.stamp(finding.last)
+    method = next(name for name in METHODS if name in methods)
+    return Detection(method, STATION, None, finding.station, start, end, end, note=finding.cause)
 
 
 def latest(alarms: Iterable[Detection]) -> list[Detection]:

@@ -1,22 +1,16 @@
 """`burnfit detect`: the detectors over observation files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
-import numpy as np
-
-from burnfit.basics import gpstime
 from burnfit.basics.constants import SYSTEMS
 from burnfit.basics.progress import Progress, silent
-from burnfit.detectors.bank import Bank, latest
-from burnfit.detectors.frames import Block
-from burnfit.detectors.prediction import Prediction
+from burnfit.detectors.bank import latest, station_alarm
+from burnfit.detectors.files import run_detectors
 from burnfit.detectors.settings import METHODS, DetectorSettings
 from burnfit.errors import BurnfitError, Skipped, UsageError
-from burnfit.inputs.index import Entry, Paths, index, require_orbits, station_days
-from burnfit.inputs.loading import load_products, load_signals
+from burnfit.inputs.index import Paths, index, require_orbits, station_days
 from burnfit.inputs.selection import check_known, satellite_list
 from burnfit.results.json_values import to_plain
 from burnfit.results.types import SCHEMA, Detection
@@ -54,16 +48,18 @@ def detect(
     if not station_days(entries):
         raise BurnfitError("no observation file found; the detectors need stations' RINEX observations")
     require_orbits(entries, skipped)
-    found, problems, known = run_detectors(
-        entries, chosen, DetectorSettings(systems=systems.upper()), Settings(), progress
-    )
-    if not known:
-        raise BurnfitError(
-            "no observation could be used:\n" + "\n".join(map(str, sorted(set(problems))[:10]))
-        )
-    check_known(wanted, known)
-    kept = (alarm for alarm in found if not wanted or alarm.satellite in wanted)
-    return Detections(tuple(kept), tuple(sorted({*skipped, *problems})))
+    run = run_detectors(entries, chosen, DetectorSettings(systems=systems.upper()), Settings(), progress)
+    alarms, notes = list(run.alarms), [*skipped, *run.skipped, *run.orbitless]
+    for path, finding in run.findings:
+        if finding.unexplained:
+            alarms.append(station_alarm(finding, chosen))
+        else:
+            notes.append(Skipped(path, str(finding)))
+    if not (run.watched or alarms or run.findings):
+        raise BurnfitError("no observation could be used:\n" + "\n".join(map(str, sorted(set(notes))[:10])))
+    check_known(wanted, run.watched)
+    kept = (alarm for alarm in latest(alarms) if not wanted or alarm.satellite in wanted)
+    return Detections(tuple(kept), tuple(sorted(set(notes))))
 
 
 def method_list(methods: str | Iterable[str] | None) -> list[str]:
@@ -73,46 +69,3 @@ def method_list(methods: str | Iterable[str] | None) -> list[str]:
     if unknown := sorted(set(chosen) - set(METHODS)):
         raise UsageError(f"'{unknown[0]}' is not a method; choose from {', '.join(METHODS)}")
     return chosen
-
-
-def run_detectors(
-    entries: Sequence[Entry],
-    methods: Sequence[str],
-    detectors: DetectorSettings,
-    settings: Settings,
-    progress: Progress,
-) -> tuple[list[Detection], list[Skipped], dict[str, float]]:
-    """Day by day: the alarms, what was skipped, and until when each satellite was watched."""
-    bank, alarms, skipped = None, [], []
-    watched: dict[str, float] = {}
-    reach = settings.screening.open_window_s + settings.screening.arc_s
-    for day, group in groupby(station_days(entries).items(), key=lambda item: item[0][0]):
-        products, problems = load_products(
-            entries, day * gpstime.DAY - reach, (day + 1) * gpstime.DAY + reach
-        )
-        skipped += problems
-        prediction = Prediction(products, settings)
-        bank = bank or Bank(prediction, methods, detectors)
-        bank.prediction = prediction
-        blocks: list[Block] = []
-        stations = [files for _, files in group]
-        for done, files in enumerate(stations):
-            progress("Modelling observations", done, len(stations))
-            signals, problems = load_signals(files, products, infer_channels=False)
-            own = bank.residuals(signals) if signals and products.satellites else []
-            if signals and not any(len(block.times) for block in own):
-                problems.append(
-                    Skipped(
-                        files[0].path, "no orbit and clock cover its epochs, or it has one frequency only"
-                    )
-                )
-            skipped += problems
-            blocks += own
-        for block in blocks:
-            for name, time in block.last_seen().items():
-                watched[name] = max(watched.get(name, -np.inf), time)
-        blocks = sorted((block for block in blocks if len(block.times)), key=lambda block: block.times[0])
-        for done, (_, hour) in enumerate(groupby(blocks, key=lambda block: block.times[0] // gpstime.HOUR)):
-            progress("Running detectors", done, 24)
-            alarms += bank.advance(list(hour))
-    return latest(alarms), skipped, watched

@@ -88,6 +88,11 @@ class Prediction(Ephemeris):
         return [bracket for index in own if (bracket := self._bracket(index))]
 
     @cached_property
+    def products_alone(self) -> Ephemeris:
+        """Without our own arcs and the unhealthy records: what a station is judged against."""
+        return Ephemeris(self.products, self._span_s)
+
+    @cached_property
     def _two_sided(self) -> list[Candidate]:
         return [c for c in screen(self.products, self._settings.screening) if c.before and c.after]
 

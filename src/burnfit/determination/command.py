@@ -15,7 +15,7 @@ from burnfit.determination.result import OrbitResult
 from burnfit.determination.window import choose_candidate, output_span
 from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
 from burnfit.estimation.problem import EstimationProblem
-from burnfit.formats import wrappers
+from burnfit.formats import containers, wrappers
 from burnfit.formats.recognise import recognise
 from burnfit.formats.sp3 import read_sp3
 from burnfit.formats.sp3_writer import format_sp3, merge_into
@@ -122,7 +122,7 @@ def _centre_file(path: str) -> bytes:
     if recognise(path, wrappers.read_head(path)) != "sp3":
         raise FileError(path, "is not an SP3 file, so nothing can be merged into it")
     read_sp3(path, wrappers.read_text(path))
-    return wrappers.unpack(path)
+    return containers.unpack(path)
 
 
 def _frame(entries: Sequence[Entry], candidate: Candidate) -> str:

@@ -35,6 +35,8 @@ def find_burns(candidate: Candidate, tracks: Sequence[Track], settings: Settings
     found = _joint_fit(problem)
     if found is None:
         return _without_solution(problem, tracks)
+    if lone := verdict.lone_station_against_orbit(problem, found):
+        return lone
     burns = measure(problem, found)
     passes = [pass_models(problem, burn) for burn in burns]
     maneuvers = tuple(describe(problem, found, *pair) for pair in zip(burns, passes, strict=True))

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burnfit.basics.gpstime import HOUR, from_datetime, stamp
+from burnfit.basics.gpstime import HOUR, from_datetime, iso, stamp
 from burnfit.estimation import between_arcs
 from burnfit.estimation.describe import describe_equivalent
 from burnfit.estimation.problem import EstimationProblem
+from burnfit.estimation.settling import Found
 from burnfit.results.coverage import OBSERVATIONS
 from burnfit.results.types import Maneuver, Unresolved
 from burnfit.screening.arcs import sources
@@ -19,6 +20,8 @@ from burnfit_fitting.timing import Window
 
 _ANOTHER_SPACECRAFT_M_S = 50.0
 _UNOBSERVED_S = 3 * HOUR
+_SEEN_AFTER_S = 300.0
+_RECORD_LEAD_S = 3 * HOUR  # a record that was sent before a burn reaches this far beyond it
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,20 @@ def is_another_spacecraft(problem: EstimationProblem) -> bool:
     if problem.other_arc is None or problem.is_linear or problem.other_prediction is None:
         return False
     return between_arcs.meetings(problem)[0].burn.size > _ANOTHER_SPACECRAFT_M_S
+
+
+def lone_station_against_orbit(problem: EstimationProblem, found: Found) -> Verdict | None:
+    """Unresolved, if a burn rests on one station while a healthy orbit runs on through its epoch."""
+    for burn in found.solution.burns if found.ranges else ():
+        later = {track.site.name for track in problem.tracks if track.times[-1] > burn.start + _SEEN_AFTER_S}
+        if len(later) == 1 and burn.end + _RECORD_LEAD_S < problem.candidate.unbroken_until:
+            return left_open(
+                problem.candidate,
+                f"{later.pop()} alone shows {burn.size * 1e3:.0f} mm/s at {iso(burn.epoch, 0)}, where "
+                f"the orbit "
+                "runs on unbroken and healthy; another station could tell",
+            )
+    return None
 
 
 def covered(problem: EstimationProblem, burns: Sequence[Maneuver]) -> Verdict:

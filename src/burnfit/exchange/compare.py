@@ -27,7 +27,7 @@ class Pair:
     epoch: datetime
     reference_epoch: datetime | None  # None for a NANU, whose window holds the burn
     epoch_difference_s: float | None
-    dv_rac_difference_mm_s: tuple[float, ...] | None
+    dv_rac_difference_mm_s: tuple[float | None, ...] | None
     dv_difference_mm_s: float | None
     dv_mm_s: float
     source: str
@@ -190,7 +190,7 @@ def _pair(own: ListedBurn, other: ListedBurn, source: str) -> Pair:
         epoch=stamp(_window(own)[0]),
         reference_epoch=stamp(other.epoch) if other.epoch else None,
         epoch_difference_s=less(own.epoch, other.epoch),
-        dv_rac_difference_mm_s=tuple(round(a - b, 4) + 0.0 for a, b in components) if components else None,
+        dv_rac_difference_mm_s=tuple(less(a, b, 4) for a, b in components) if components else None,
         dv_difference_mm_s=less(own.dv_mm_s, other.dv_mm_s, 4),
         dv_mm_s=own.dv_mm_s or 0.0,
         source=source,
@@ -209,7 +209,7 @@ def _single(burn: ListedBurn, source: str, result: Result) -> Single:
         if open_then
         else ""
         if burn.epoch
-        else "the middle of an outage window"
+        else "the middle of a window: the reference gives no epoch"
     )
     return Single(burn.satellite, epoch, burn.dv_mm_s and round(burn.dv_mm_s, 4), source, note)
 

@@ -10,7 +10,7 @@ from burnfit.errors import BurnfitError, FileError, UsageError
 from burnfit.formats.burn_table import format_csv
 from burnfit.formats.code_summary import format_code_summary
 from burnfit.formats.crx import format_crx, merge_crx
-from burnfit.formats.gamit import format_exclusions
+from burnfit.formats.gamit import format_exclusions, merge_exclusions
 from burnfit.formats.opm import format_opm
 from burnfit.inputs.selection import When, satellite_list, selected, time_span
 from burnfit.results.types import Maneuver, Result
@@ -36,13 +36,14 @@ def export(
 ) -> str:
     """The burns as `crx`, `code`, `opm`, `gamit` or `csv` text, which is also written to `out` if given.
 
-    `merge` is a CRX file to add the burns to. An OPM holds one burn, so for several `out` is a folder.
+    `merge` is a CRX or GAMIT file to add the burns to. An OPM holds one burn, so for several `out` is a
+    folder.
     """
     format = format.lower()
     if format not in _WRITERS:
         raise UsageError(f"'{format}' is not a format; choose from {', '.join(_WRITERS)}")
-    if merge is not None and format != "crx":
-        raise UsageError("only the crx format can be merged into an existing file")
+    if merge is not None and format not in ("crx", "gamit"):
+        raise UsageError("only the crx and gamit formats can be merged into an existing file")
     maneuvers = selected(load(result), satellite_list(satellites), *time_span(start, end)).maneuvers
     if format == "opm" and not maneuvers:
         raise BurnfitError("there is no burn to write an OPM for")
@@ -50,9 +51,14 @@ def export(
         content = _WRITERS[format](maneuvers).encode()
     else:
         try:
-            content = merge_crx(str(merge), Path(merge).read_bytes(), maneuvers)
+            original = Path(merge).read_bytes()
         except OSError as error:
             raise FileError(merge, f"cannot be read: {error.strerror}") from error
+        content = (
+            merge_crx(str(merge), original, maneuvers)
+            if format == "crx"
+            else merge_exclusions(original, maneuvers)
+        )
     if out is not None and format == "opm" and (len(maneuvers) > 1 or Path(out).is_dir()):
         for burn in maneuvers:
             atomic.write(Path(out, f"{burn.satellite}_{burn.epoch:%Y%m%dT%H%M%S}.opm"), format_opm(burn))

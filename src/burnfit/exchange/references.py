@@ -10,7 +10,7 @@ from burnfit.catalogue.folder import load, result_from_json
 from burnfit.errors import FileError
 from burnfit.formats.burn_table import read_csv
 from burnfit.formats.code_summary import read_code_summary
-from burnfit.formats.crx import read_crx
+from burnfit.formats.crx import MARKER, read_crx
 from burnfit.formats.listed_burn import ListedBurn
 from burnfit.formats.nanu import maneuver_windows, read_notices
 from burnfit.formats.qzss_history import read_qzss_history
@@ -38,10 +38,7 @@ def read_reference(path: str, year: int | None = None) -> list[ListedBurn]:
         and ".SUM" in path.upper()
     ):
         return read_code_summary(path, text, year)
-    if (
-        re.search(r"^\s*\*\*\*\s.*(\*|YYYY)", text, re.MULTILINE | re.IGNORECASE)
-        and "SATELLITE," not in packed
-    ):
+    if MARKER.search(text) and "SATELLITE," not in packed:
         return read_crx(path, text)
     return read_csv(path, text)
 

@@ -3,8 +3,9 @@
 import os
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from burnfit.inputs.selection import time_span
 from burnfit.results.json_values import to_plain
 from burnfit.results.types import SCHEMA
 
+_RAPID_DELAY_DAYS = 2
 _TABLES_FRESH_S = 30 * gpstime.DAY
 
 
@@ -29,6 +31,7 @@ class Fetched:
     downloaded: tuple[str, ...]
     cached: tuple[str, ...]
     missing: tuple[Skipped, ...]
+    notes: tuple[Skipped, ...] = ()  # which hosts refused, and what was taken for want of better
 
     def to_dict(self) -> dict[str, Any]:
         """What `fetch --json` prints."""
@@ -56,8 +59,11 @@ def fetch(
     *tables, station_list = archives.tables(general)
     run = _Run(Downloader(Path(out)), progress)
 
-    orbits = [archives.orbit_file(places, day) for day in range(days[0] - 1, days[-1] + 2)]
-    files = run.get("Fetching orbits", orbits + [archives.broadcast_file(places, day) for day in days])
+    now = _now()
+    days = range(days[0], min(days[-1], int(now // gpstime.DAY)) + 1)
+    if not days:
+        raise UsageError("the span lies in the future")
+    files = _orbits(run, places, days, now)
     if not files:
         raise BurnfitError("\n".join(["no orbit could be fetched", *map(str, run.missing[:6])]))
     run.get("Fetching tables", tables)
@@ -68,8 +74,56 @@ def fetch(
     needed = {(day, long_names.get(name, name)) for day in days for name in named}
     if watching > 0 and network:
         needed |= watchers(files, network, watching, first, last)
-    run.get("Fetching observations", [archives.observation_file(places, *item) for item in sorted(needed)])
-    return Fetched(tuple(run.downloaded), tuple(run.cached), tuple(run.missing))
+    _observations(run, places, sorted(needed), (first, min(last, now)), now)
+    return run.result()
+
+
+def _now() -> float:
+    return gpstime.from_datetime(datetime.now(UTC))
+
+
+def _orbits(run: "_Run", places: Sequence[archives.Archive], days: range, now: float) -> list[Path]:
+    """SP3 for a day either side too, and the broadcast records. The last days have only ultra-rapid
+    orbits."""
+    today, files = int(now // gpstime.DAY), []
+    for day in range(days[0] - 1, min(days[-1] + 2, today)):
+        files += run.get(
+            "Fetching orbits", [archives.orbit_file(places, day)], optional=day >= today - _RAPID_DELAY_DAYS
+        )
+        files += run.get("Fetching orbits", [archives.geostationary_file(places, day)], optional=True)
+    for day in range(max(days[0] - 1, today - _RAPID_DELAY_DAYS), min(days[-1] + 1, today) + 1):
+        files += run.get(
+            "Fetching orbits", [archives.ultra_rapid_file(places, min((day + 1) * gpstime.DAY, now))]
+        )
+    records = [replace(archives.broadcast_file(places, day), growing=day >= today - 1) for day in days]
+    return list(dict.fromkeys(files + run.get("Fetching orbits", records)))
+
+
+def _observations(
+    run: "_Run",
+    places: Sequence[archives.Archive],
+    needed: Sequence[tuple[int, str]],
+    span: tuple[float, float],
+    now: float,
+) -> None:
+    """Daily files; hourly ones for today, and for yesterday while its daily file is not there."""
+    today = int(now // gpstime.DAY)
+    run.get(
+        "Fetching observations",
+        [archives.observation_file(places, *item) for item in needed if item[0] < today - 1],
+    )
+    for day, station in (item for item in needed if item[0] >= today - 1):
+        daily = [archives.observation_file(places, day, station)] * (day < today)
+        if not run.get("Fetching observations", daily, optional=True):
+            starts = {hour: day * gpstime.DAY + hour * gpstime.HOUR for hour in range(24)}
+            hours = [
+                hour
+                for hour, start in starts.items()
+                if span[0] < start + gpstime.HOUR <= now and start < span[1]
+            ]
+            run.get(
+                "Fetching observations", [archives.hourly_file(places, day, hour, station) for hour in hours]
+            )
 
 
 def _archives(mirrors: Iterable[str]) -> tuple[list[archives.Archive], list[str]]:
@@ -88,22 +142,40 @@ class _Run:
         self.downloaded: list[str] = []
         self.cached: list[str] = []
         self.missing: list[Skipped] = []
+        self._notes: list[Skipped] = []
 
-    def get(self, stage: str, files: Sequence[Wanted]) -> list[Path]:
+    def get(self, stage: str, files: Sequence[Wanted], *, optional: bool = False) -> list[Path]:
+        """Those that are there now. An optional file that is not is a note, not a missing one."""
         found = []
         for done, wanted in enumerate(files):
             self._progress(stage, done, len(files))
             old = self._downloader.cached(wanted)
-            # A day's files never change; the tables do.
-            stale = (
-                old and not wanted.folder[0].isdigit() and time.time() - old.stat().st_mtime > _TABLES_FRESH_S
-            )
-            new = self._downloader.download(wanted) if stale or not old else ""
-            if isinstance(new, Path):
-                self.downloaded.append(str(new))
-            elif old:
-                self.cached.append(str(old))
-            else:
-                self.missing.append(Skipped(wanted.label, new))
-            found += [path for path in (new, old) if isinstance(path, Path)][:1]
+            better = replace(wanted, addresses=_worth_asking(wanted, old))
+            new = self._downloader.download(better) if better.addresses else ""
+            if (path := new if isinstance(new, Path) else old) is None:
+                (self._notes if optional else self.missing).append(Skipped(wanted.label, str(new)))
+                continue
+            if str(path) not in self.downloaded + self.cached:
+                (self.downloaded if path is new else self.cached).append(str(path))
+            if path.name in wanted.shortfalls:
+                self._notes.append(
+                    Skipped(wanted.label, f"took {path.name} instead; {wanted.shortfalls[path.name]}")
+                )
+            found.append(path)
         return found
+
+    def result(self) -> Fetched:
+        refusals = [Skipped(host, cause) for host, cause in self._downloader.refusals.items()]
+        return Fetched(
+            tuple(self.downloaded), tuple(self.cached), tuple(self.missing), (*refusals, *self._notes)
+        )
+
+
+def _worth_asking(wanted: Wanted, old: Path | None) -> tuple[str, ...]:
+    """A finished day's files never change, but a better one may have come; the tables do change."""
+    is_table = not wanted.folder[0].isdigit()
+    if old is None or wanted.growing or is_table and time.time() - old.stat().st_mtime > _TABLES_FRESH_S:
+        return wanted.addresses
+    if old.name not in wanted.shortfalls and not wanted.label.startswith("ultra"):
+        return ()
+    return tuple(takewhile(lambda address: not address.endswith(f"/{old.name}"), wanted.addresses))

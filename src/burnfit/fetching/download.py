@@ -37,6 +37,7 @@ class Downloader:
         self._session = requests.Session()
         self._session.headers.update({"User-Agent": f"burnfit/{__version__}", "Accept-Encoding": "identity"})
         self._closed: dict[str, str] = {}
+        self.refusals: dict[str, str] = {}  # by host: anything but a plain "not found"
 
     def cached(self, wanted: Wanted) -> Path | None:
         """The file, if an earlier run fetched it under any of its names."""
@@ -62,6 +63,8 @@ class Downloader:
                         break
                     time.sleep(_FIRST_RETRY_S * 2**attempt)
             causes[host] = self._closed.get(host) or causes[host]
+            if causes[host] != "not found":
+                self.refusals.setdefault(host, f"{causes[host]} (first for {address.rpartition('/')[2]})")
         return "; ".join(f"{host}: {cause}" for host, cause in causes.items())
 
     def _target(self, wanted: Wanted, address: str) -> Path:
@@ -71,10 +74,11 @@ class Downloader:
         target = self._target(wanted, address)
         try:
             with self._session.get(address, stream=True, timeout=_TIMEOUT_S) as response:
-                _check_status(response.status_code)
+                answering = urlsplit(response.url).hostname or ""  # CDDIS sends us on to Earthdata
+                _check_status(response.status_code, answering)
                 with atomic.replacing(target) as draft:
                     self._save(response, draft)
-                    _check_content(str(draft), wanted.kind)
+                    _check_content(str(draft), wanted.kind, answering)
         except self._requests.RequestException as error:
             raise _NotHere(f"no answer ({type(error).__name__})", again=True, closed=True) from None
         return target
@@ -89,20 +93,21 @@ class Downloader:
                 raise _NotHere("the transfer broke off", again=True) from None
 
 
-def _check_status(status: int) -> None:
-    if status == 401:
-        raise _NotHere("it wants a login; put one in ~/.netrc", closed=True)
+def _check_status(status: int, host: str) -> None:
+    if status in (401, 403):
+        cause = f"refused with HTTP status {status}; put a valid login for {host} in ~/.netrc"
+        raise _NotHere(cause, closed=status == 401)
     if status != 200:
         raise _NotHere(
             "not found" if status == 404 else f"HTTP status {status}", again=status >= 500 or status == 429
         )
 
 
-def _check_content(path: str, kind: str) -> None:
+def _check_content(path: str, kind: str, host: str) -> None:
     try:
         text = wrappers.read_text(path)
         if text.lstrip()[:1] == b"<":
-            raise _NotHere("it sent a web page, probably to log in; put a login in ~/.netrc")
+            raise _NotHere(f"it sent a web page, probably to log in; put a login for {host} in ~/.netrc")
         if not (b"," in text[:200] if kind == "stations" else recognise(path, text[: 2**17]) == kind):
             raise _NotHere("it sent another kind of file")
         if kind in READERS and any(

@@ -95,8 +95,13 @@ def _table(path: str, text: str) -> tuple[str, dict[str, tuple[int, str]], list[
             columns = _columns(path, number, headings)
             if "satellite" not in columns or not columns.keys() & {"epoch", "date", "time", "start"}:
                 continue
-            rows = []
-            for line, row in lines[place + 1 :]:
+            rows, body = [], lines[place + 1 :]
+            if body and _is_row_of_units(body[0][1], columns):
+                try:
+                    columns, body = _with_units(columns, body[0][1]), body[1:]
+                except ValueError as error:
+                    raise FileError(path, str(error), body[0][0]) from None
+            for line, row in body:
                 if any(row[len(headings) :]):
                     raise FileError(
                         path,
@@ -130,6 +135,29 @@ def _columns(path: str, number: int, headings: list[str]) -> dict[str, tuple[int
     return columns
 
 
+def _is_row_of_units(row: list[str], columns: dict[str, tuple[int, str]]) -> bool:
+    """It has no digit under any heading that is read."""
+    return any(row) and not any(
+        re.search(r"\d", _unit(row[index])) for index, _ in columns.values() if index < len(row)
+    )
+
+
+def _unit(cell: str) -> str:
+    return re.sub(r"[^a-z\d]", "", re.sub(r"s(ec)?\s*\^?\(?-1", "s", cell.lower()))
+
+
+def _with_units(columns: dict[str, tuple[int, str]], row: list[str]) -> dict[str, tuple[int, str]]:
+    """A unit or a time scale in this row serves where the heading has none."""
+    found = {}
+    for name, (index, stated) in columns.items():
+        cell = _unit(row[index]) if index < len(row) else ""
+        unit = cell if name in _NUMBERS else "utc" * ("utc" in cell)
+        if name in _NUMBERS and not re.fullmatch(_UNIT, unit):
+            raise ValueError(f"'{row[index]}' is not a unit; write mm/s or m/s")
+        found[name] = index, stated or unit
+    return found
+
+
 def _burn(
     cells: dict[str, str], columns: dict[str, tuple[int, str]], order: bool | None, mark: str | None
 ) -> ListedBurn:
@@ -152,7 +180,8 @@ def _burn(
     epoch = time("epoch") or time("date", "time") or (start and end and (start + end) / 2) or start
     if not epoch:
         raise ValueError("the row has no epoch")
-    components = [value for axis in "rac" if (value := number(axis)) is not None]
-    dv = tuple(components) if len(components) == 3 else None
-    size = math.hypot(*dv) if dv else number("dv")
+    components = tuple(number(axis) for axis in "rac")
+    given = [value for value in components if value is not None]
+    dv = components if given else None
+    size = math.hypot(*given) if len(given) == 3 else number("dv")
     return ListedBurn(satellite, epoch, start, end, dv, None if size is None else abs(size))

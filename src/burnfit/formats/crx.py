@@ -1,7 +1,9 @@
 """Bernese satellite problem files (SAT_yyyy.CRX)."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from burnfit.basics import gpstime
 from burnfit.errors import FileError
@@ -10,30 +12,33 @@ from burnfit.results.types import Maneuver
 
 _OFFSETS = {"G": 0, "R": 100, "E": 200, "C": 400, "J": 500}
 _MANEUVER = 0
-_ALREADY_LISTED_S = 600.0
+_SURELY_LISTED_S, _PROBABLY_LISTED_S = 600.0, 7200.0
+_NOON_S = gpstime.DAY / 2
 _HEADER = """SATELLITE PROBLEMS: MANEUVERS OR BAD OBSERVATION INTERVALS
 --------------------------------------------------------------------------------
 
-SATELLITE   PROBLEM   ACTION            FROM                  TO
-  ***          *        *       YYYY MM DD HH MM SS  YYYY MM DD HH MM SS
+SATELLITE  PROBLEM    ACTION           FROM                  TO
+  ***         *         *       YYYY MM DD HH MM SS  YYYY MM DD HH MM SS
 
 """
+MARKER = re.compile(r"^ *\*{2,3} +\*\s.*YYYY|^ *\*\*\*\s", re.IGNORECASE | re.MULTILINE)
 
 
 def read_crx(path: str, text: str) -> list[ListedBurn]:
-    """The maneuver rows."""
+    """The maneuver rows. One at noon sharp is known only to the day."""
     systems = {offset: system for system, offset in _OFFSETS.items()}
     lines, burns = text.split("\n"), []
     for row in _rows(path, lines):
         words = lines[row].split()
         try:
-            number, problem = int(words[0]), int(words[1])
+            number, problem = abs(int(words[0])), int(words[1])  # the sign is about arc splitting
             if problem == _MANEUVER and number // 100 * 100 in systems:
-                burns.append(
-                    ListedBurn(
-                        f"{systems[number // 100 * 100]}{number % 100:02d}", gpstime.from_fields(words[3:9])
-                    )
+                name, epoch = (
+                    f"{systems[number // 100 * 100]}{number % 100:02d}",
+                    gpstime.from_fields(words[3:9]),
                 )
+                whole_day = ListedBurn(name, None, epoch - _NOON_S, epoch + _NOON_S - 1)
+                burns.append(whole_day if epoch % gpstime.DAY == _NOON_S else ListedBurn(name, epoch))
         except (ValueError, IndexError):
             raise FileError(
                 path, "unreadable row; expected satellite, problem, action and a date", row + 1
@@ -50,16 +55,14 @@ def merge_crx(path: str, original: bytes, maneuvers: Sequence[Maneuver]) -> byte
     """The file with new rows at the end of its table. No line changes, and no burn is listed twice."""
     lines = original.splitlines(keepends=True)
     decoded = [line.decode("latin-1").rstrip("\r\n") for line in lines]
-    listed = read_crx(path, "\n".join(decoded))
-    new = [
-        burn
-        for burn in maneuvers
-        if not any(
-            o.satellite == burn.satellite
-            and abs((o.epoch or 0) - gpstime.from_datetime(burn.epoch)) < _ALREADY_LISTED_S
-            for o in listed
+    new = list(maneuvers)
+    for listed in read_crx(path, "\n".join(decoded)):
+        own = sorted(
+            (m for m in maneuvers if m.satellite == listed.satellite), key=partial(_seconds_from, listed)
         )
-    ]
+        known = [m for m in own if _seconds_from(listed, m) < _SURELY_LISTED_S]
+        known += [m for m in own[:1] if _seconds_from(listed, m) < _PROBABLY_LISTED_S + 3 * m.epoch_sigma_s]
+        new = [m for m in new if m not in known]
     ending = lines[0][len(decoded[0]) :] or b"\n"
     place = max(_rows(path, decoded), default=_marker(path, decoded) + 1) + 1
     head = b"".join(lines[:place])
@@ -68,24 +71,31 @@ def merge_crx(path: str, original: bytes, maneuvers: Sequence[Maneuver]) -> byte
     return head + b"".join(_row(burn).encode() + ending for burn in new) + b"".join(lines[place:])
 
 
+def _seconds_from(listed: ListedBurn, burn: Maneuver) -> float:
+    epoch = gpstime.from_datetime(burn.epoch)
+    if listed.epoch is None:
+        return 0.0 if (listed.start or 0) <= epoch <= (listed.end or 0) else math.inf
+    return abs(listed.epoch - epoch)
+
+
 def _marker(path: str, lines: list[str]) -> int:
     for row, line in enumerate(lines):
-        if line.lstrip().startswith("***") and line.split()[0] == "***":
+        if MARKER.match(line):
             return row
-    raise FileError(path, "not a Bernese CRX file: no line starts with '  ***'")
+    raise FileError(path, "not a Bernese CRX file: no line of asterisks marks its columns")
 
 
 def _rows(path: str, lines: list[str]) -> Iterator[int]:
-    """The table's rows; it ends where the explanatory notes begin."""
+    """The table's rows. As for Bernese, it ends at its first blank line."""
     first = _marker(path, lines) + 1
     for row in range(first, len(lines)):
-        if lines[row].lstrip()[:1].isdigit() and not re.match(r"\s*\d+\s*[A-Za-z=:]", lines[row]):
+        if lines[row].strip() and not lines[row].strip()[0].isalpha():
             yield row
-        elif lines[row].strip() and row > first:
+        elif row > first:
             return
 
 
 def _row(burn: Maneuver) -> str:
     epoch = gpstime.to_datetime(round(gpstime.from_datetime(burn.epoch)))
     number = _OFFSETS[burn.satellite[0]] + int(burn.satellite[1:])
-    return f"  {number:3d}{_MANEUVER:11d}{0:9d}{'':7}{epoch:%Y %m %d %H %M %S}"
+    return f"{number:5d}{_MANEUVER:10d}{0:10d}{'':7}{epoch:%Y %m %d %H %M %S}"

@@ -1,13 +1,39 @@
 """GAMIT's list of satellites to exclude (svs_exclude.dat)."""
 
+import re
 from collections.abc import Sequence
 
 from burnfit.results.types import Maneuver
 
+SYSTEMS = "GREC"  # GAMIT would take any other letter for GPS
+
 
 def format_exclusions(maneuvers: Sequence[Maneuver]) -> str:
     """Each day that a burn touches. A line that does not start with a blank is a comment."""
-    days = {(f"{time:%Y %j}", m.satellite) for m in maneuvers for time in (m.start, m.epoch, m.end) if time}
-    return "".join(
-        ["* Satellites that maneuvered, from burnfit\n", *(f" {day} {name}\n" for day, name in sorted(days))]
-    )
+    return "".join(f"{line}\n" for line in ["* Satellites that maneuvered, from burnfit", *_lines(maneuvers)])
+
+
+def merge_exclusions(original: bytes, maneuvers: Sequence[Maneuver]) -> bytes:
+    """The file with the lines that it lacks at its end. No line changes."""
+    present = {_meaning(line) for line in original.decode("latin-1").splitlines()}
+    new = [line for line in _lines(maneuvers) if _meaning(line) not in present]
+    ending = b"\r\n" if b"\r\n" in original else b"\n"
+    unfinished = bool(new and original) and not original.endswith((b"\n", b"\r"))
+    return original + ending * unfinished + b"".join(line.encode() + ending for line in new)
+
+
+def _lines(maneuvers: Sequence[Maneuver]) -> list[str]:
+    lines = []
+    for burn in maneuvers:
+        for day in sorted({f"{time:%Y %j}" for time in (burn.start, burn.epoch, burn.end) if time}):
+            known = burn.satellite[0] in SYSTEMS
+            lines.append(
+                f" {day} {burn.satellite}" if known else f"* {day}: a burn of a system unknown to GAMIT"
+            )
+    return list(dict.fromkeys(lines))
+
+
+def _meaning(line: str) -> tuple[object, ...]:
+    """The same for a row however it is spaced. A bare PRN is GPS."""
+    row = re.match(r"\s+(\d{4})\s+(\d{1,3})\s+([A-Z]?) ?(\d\d?)\b", line.upper())
+    return (int(row[1]), int(row[2]), row[3] or "G", int(row[4])) if row else (line.rstrip(),)

@@ -4,6 +4,7 @@ import re
 
 from burnfit.errors import FileError
 from burnfit.formats import observation_table
+from burnfit.formats.containers import is_tar
 from burnfit.formats.wrappers import is_hatanaka, is_rtcm
 
 _RINEX_KINDS = {"O": "observation", "C": "clock"} | dict.fromkeys("NGHEJL", "navigation")
@@ -16,7 +17,7 @@ _SIGNATURES = {
     "code-summary": rb"REPOSITIONED\s+AT",
     "opm": rb"CCSDS_OPM_VERS",
     "result": rb'\A\s*\{.*"SCHEMA"|\A\s*\{\s*"(SCHEMA|MANEUVERS|BURNFIT)',
-    "crx": rb"\n +\*\*\* ",
+    "crx": rb"\n +\*\*\*? +\* |\n +\*\*\* ",
 }
 
 
@@ -24,6 +25,8 @@ def recognise(path: str, head: bytes) -> str:
     """The format's name, given the beginning of a file from `wrappers.read_head`."""
     if not head.strip():
         raise FileError(path, "the file is empty")
+    if is_tar(head):
+        return "tar"
     if is_hatanaka(head):
         return "observation"
     if is_rtcm(head):

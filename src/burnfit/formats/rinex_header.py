@@ -28,6 +28,8 @@ class ObservationHeader:
     types: dict[str, tuple[str, ...]] = field(default_factory=dict)
     scales: dict[tuple[str, str], float] = field(default_factory=dict)  # by system and type; "" is all
     channels: dict[str, int] = field(default_factory=dict)  # GLONASS
+    moving: bool = False  # from epoch flag 2 until flag 3
+    oddities: tuple[tuple[int, str], ...] = ()  # line and cause of what was put right
 
 
 def split_header(path: str, text: bytes) -> tuple[list[str], int]:
@@ -72,8 +74,15 @@ def updated(path: str, header: ObservationHeader, lines: list[str], first_number
         except (ValueError, KeyError):
             raise FileError(path, f"unreadable {label} line", number) from None
     for system, (count, number) in counts.items():
-        if len(types[system]) != count:
-            raise FileError(path, f"{count} observation types announced, {len(types[system])} listed", number)
+        listed, cause = (
+            len(types[system]),
+            f"{count} observation types announced, {len(types[system])} listed",
+        )
+        # Too few that fill their last line mean that a continuation line is lost, and its names with it.
+        if listed < count and listed % (9 if system == ANY_SYSTEM else 13) == 0:
+            raise FileError(path, cause, number)
+        if listed != count:
+            header = replace(header, oddities=(*header.oddities, (number, f"{cause}; read by the list")))
     return replace(header, types=header.types | {system: tuple(names) for system, names in types.items()})
 
 

@@ -18,7 +18,7 @@ KEPLER_LAYOUT = """af0 af1 af2
     toe_of_week cic omega0 cis
     i0 crc omega omega_dot
     i_dot - - -
-    - health - -"""
+    - health delay1 delay2"""
 GLONASS_LAYOUT = """af0 af1 -
     x vx ax health
     y vy ay channel
@@ -26,6 +26,9 @@ GLONASS_LAYOUT = """af0 af1 -
 _MESSAGES = {"LNAV", "INAV", "FNAV", "D1", "D2", "FDMA"}  # the RINEX 4 messages with these layouts
 _NUMBER = re.compile(r" *[-+]?\d?\.\d+E[-+]\d\d\d?")
 _FIELD = 19
+_OPTIONAL = ("delay1", "delay2")  # the group delays, s; GPS and QZSS have their IODC in the second
+_TIME_STEP_S = {"G": 16, "J": 16, "E": 60, "C": 60}  # every reference time is a multiple of this
+_LARGEST_SCALE_OFFSET_S = 19  # between the time scales that a receiver might confuse
 
 
 def _record_type(layout: str) -> np.dtype:
@@ -73,7 +76,34 @@ def read_navigation(path: str, text: bytes) -> Navigation:
         raise FileError(
             path, problems[0].reason if problems else "a navigation header with no ephemeris after it"
         )
-    return Navigation(version, np.array(kepler, KEPLER), np.array(glonass, GLONASS), tuple(others), problems)
+    records = np.array(kepler, KEPLER)
+    problems += _mend_time_scale(path, records)
+    return Navigation(version, records, np.array(glonass, GLONASS), tuple(others), problems)
+
+
+def _mend_time_scale(path: str, records: np.ndarray) -> tuple[Skipped, ...]:
+    """Correct, in place, reference times that were written in another system's time.
+
+    That would move every satellite by tens of kilometres. It shows because true ones are round.
+    """
+    systems = records["satellite"].astype("U1")
+    step = np.array([_TIME_STEP_S.get(system, 1) for system in systems])
+    behind = np.where(systems == "C", gpstime.BEIDOU_BEHIND_S, 0.0)
+    toc, toe = records["toc"] - behind, records["toe"] - behind
+    both_wrong = (systems == "C") & (toc % step == gpstime.BEIDOU_BEHIND_S)
+    toc = toc - gpstime.BEIDOU_BEHIND_S * both_wrong
+    wrong = (toc % step == 0) & (toe % step != 0) & (np.abs(toe - toc) <= _LARGEST_SCALE_OFFSET_S)
+    if not wrong.any():
+        return ()
+    error = (toe - toc)[wrong]
+    records["toc"][wrong] = records["toe"][wrong] = (toc + behind)[wrong]
+    records["toe_of_week"][wrong] -= error
+    first = gpstime.iso(records["toe"][wrong].min(), 0)
+    cause = (
+        f"toe is {np.median(error):+.0f} s off, as in another time scale, in {wrong.sum()} records from "
+        f"{first} on"
+    )
+    return (Skipped(path, f"{cause}; corrected"),)
 
 
 def kepler_record(satellite: str, toc: float, fields: dict[str, float]) -> np.ndarray:
@@ -92,13 +122,18 @@ def glonass_record(satellite: str, time: float, fields: dict[str, float]) -> np.
 
 def _records(body: list[str], old: bool) -> Iterator[tuple[int, str, list[str]]]:
     """Each record's first row, its message type, and its lines."""
-    starts = [row for row, line in enumerate(body) if line[:2].strip() and (not old or line[20:21] in ".")]
+    starts = [row for row, line in enumerate(body) if line[:2].strip() and (not old or _has_point(line))]
     for start, end in zip(starts, [*starts[1:], len(body)], strict=False):
         words = (
             body[start - 1].split() if start and body[start - 1].startswith(">") else [">", "EPH", "", "LNAV"]
         )
         if not body[start].startswith(">") and words[1:2] == ["EPH"]:
             yield start, "".join(words[3:4]), [line for line in body[start:end] if line.strip()]
+
+
+def _has_point(line: str) -> bool:
+    """Where RINEX 2 has that of a record's seconds: a column later if a letter names the system."""
+    return line[20 + line[0].isalpha() :][:1] in "."
 
 
 def _heading(line: str, system: str | None) -> tuple[str, float]:
@@ -126,6 +161,8 @@ def _numbers(lines: list[str], layout: str, old: bool) -> list[float]:
         for slot, name in enumerate(names, 4 - len(names)):
             if name != "-":
                 field = line[margin + slot * _FIELD : margin + (slot + 1) * _FIELD]
+                if name in _OPTIONAL and not field.strip():
+                    field = f"{0.0:19.12E}"
                 if len(field) < _FIELD or not _NUMBER.fullmatch(field):
                     raise ValueError(f"unreadable {name} '{field.strip()}'")
                 values.append(float(field))

@@ -1,7 +1,7 @@
 """The data of a RINEX observation file, versions 2 to 4."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from burnfit.formats.rinex_header import (
 
 _FIELD = 16  # F14.3, the loss-of-lock digit and the signal strength
 _CHUNK = 6000  # records parsed at once: few enough to stay in the processor's cache
-_POWER_FAILURE, _SLIP_RECORDS = 1, 6
+_POWER_FAILURE, _STARTS_MOVING, _NEW_SITE, _SLIP_RECORDS = 1, 2, 3, 6
 
 Wanted = Callable[[str, str], bool]
 """Whether a system's observation type is to be read."""
@@ -44,6 +44,7 @@ class RinexObservations:
     times: np.ndarray
     records: tuple[Records, ...]
     problems: tuple[Skipped, ...] = ()
+    moving: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # epochs at which the file says so
 
     @property
     def satellites(self) -> list[str]:
@@ -69,7 +70,8 @@ def read_observations(path: str, text: bytes, wanted: Wanted | None = None) -> R
     if not len(result.times):
         cause = result.problems[0].reason if result.problems else "truncated: a header with no epoch after it"
         raise FileError(path, cause)
-    return result
+    oddities = (Skipped(path, f"line {number}: {cause}") for number, cause in header.oddities)
+    return replace(result, problems=(*oddities, *result.problems))
 
 
 def read_epochs(
@@ -78,6 +80,7 @@ def read_epochs(
     """Read the epochs in `lines`, and count the lines used. A growing file may end inside an epoch."""
     faults: list[tuple[int, str]] = []
     times: list[float] = []
+    moved: list[bool] = []
     runs = [_Run(header)]
     old = header.version < "3"
     total = len(lines) - (growing and lines.ends_mid_line)
@@ -104,7 +107,10 @@ def read_epochs(
             break
         if event:
             block = [lines[index].decode("latin-1") for index in range(row + 1, end)]
-            runs.append(_Run(updated(path, run.header, block, row + 1 + lines.first_number)))
+            moving = flag == _STARTS_MOVING or run.header.moving and flag != _NEW_SITE
+            runs.append(
+                _Run(updated(path, replace(run.header, moving=moving), block, row + 1 + lines.first_number))
+            )
         elif not _ends_at(lines, row, end, total, old):
             faults.append(
                 (row + lines.first_number, f"the epoch does not hold the {count} records it announces")
@@ -113,6 +119,7 @@ def read_epochs(
             continue
         elif flag != _SLIP_RECORDS:
             run.epochs.append((len(times), row + heading, count, flag))
+            moved.append(run.header.moving)
             times.append(gpstime.from_system(time, header.time_system))
             if old:
                 listed = b"".join(lines[index][32:68].ljust(36) for index in range(row, row + heading))
@@ -121,7 +128,11 @@ def read_epochs(
     records = [part for run in runs if run.epochs for part in _records(lines, run, wanted, faults)]
     problems = damaged_records(path, faults)
     return RinexObservations(
-        runs[-1].header if growing else header, np.array(times), tuple(records), problems
+        runs[-1].header if growing else header,
+        np.array(times),
+        tuple(records),
+        problems,
+        np.flatnonzero(moved),
     ), row
 
 

@@ -21,6 +21,7 @@ _SYSTEMS = {107: "G", 108: "R", 109: "E", 111: "J", 112: "C"}
 _MILLISECOND_M = LIGHT_M_S * 1e-3
 _NO_RANGE, _NO_CODE_MS, _NO_PHASE_MS = 255, -(2.0**-10), -(2.0**-8)
 _QZSS_FIRST_PRN = 193
+_LEGACY = {*range(1001, 1005), *range(1009, 1013)}
 
 _Cells = dict[tuple[str, str], tuple[float, float, bool]]  # by satellite and signal: code, cycles, lock lost
 
@@ -36,6 +37,10 @@ class Decoder:
     station: str
     near: float | None = None
     damaged: int = 0  # frames that failed their checksum or could not be decoded
+    unsupported: set[int] = field(
+        default_factory=set
+    )  # the numbers of observation messages that are not read
+    has_observations: bool = False
     _buffer: bytes = b""
     _header: ObservationHeader = field(init=False)
     _open: dict[float, _Cells] = field(default_factory=dict)
@@ -49,6 +54,11 @@ class Decoder:
         """The epochs that these bytes complete, and the records in them."""
         frames = [(int.from_bytes(frame[3:5]) >> 4, frame) for frame in self._frames(data)]
         records, closed = [], False
+        for number, _ in frames:
+            is_msm = number // 10 in _SYSTEMS
+            self.has_observations |= is_msm and 4 <= number % 10 <= 7
+            if number in _LEGACY or is_msm and 1 <= number % 10 <= 3:
+                self.unsupported.add(number)
         for frame in [frame for number, frame in frames if number == 1019][:1]:
             if (message := self._parse(frame)) is not None:
                 time = rtcm_ephemeris.gps_record_time(message, gpstime.from_datetime(datetime.now(UTC)))
@@ -77,6 +87,13 @@ class Decoder:
         )
         self._channels |= {str(r["satellite"]): int(r["channel"]) for r in glonass}
         return self._epochs(closed or last), Navigation("RTCM 3", kepler, glonass)
+
+    def complaint(self) -> str:
+        """Why a stream that holds observations gives none; otherwise empty."""
+        if self.has_observations or not self.unsupported:
+            return ""
+        numbers = ", ".join(map(str, sorted(self.unsupported)))
+        return f"its observations are in unsupported RTCM messages ({numbers}); burnfit reads MSM 4 to 7"
 
     def _frames(self, data: bytes) -> Iterator[bytes]:
         data, place = self._buffer + data, 0

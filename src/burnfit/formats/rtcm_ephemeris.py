@@ -29,6 +29,13 @@ _KEPLER: dict[int, tuple[str, int, int, dict[str, int]]] = {
     1045: (*_GALILEO[:3], _GALILEO[3] | {"health": 314}),
     1046: (*_GALILEO[:3], _GALILEO[3] | {"health": 287}),
 }
+_GROUP_DELAYS = {  # fields, and their units in seconds
+    1019: [(101, 1.0)],
+    1042: [(513, 1e-9), (514, 1e-9)],
+    1044: [(455, 1.0)],
+    1045: [(312, 1.0)],
+    1046: [(312, 1.0), (313, 1.0)],
+}
 MESSAGES = (1020, *_KEPLER)
 MOSCOW_AHEAD_S = 3 * gpstime.HOUR
 _ROLLOVER_S = 1024 * gpstime.WEEK
@@ -55,6 +62,8 @@ def record(number: int, message: Any, near: float) -> np.ndarray:
         name: float(getattr(message, f"DF{field:03d}")) * (math.pi if name in _SEMICIRCLES else 1)
         for name, field in numbers.items()
     }
+    for name, (field, unit_s) in zip(("delay1", "delay2"), _GROUP_DELAYS[number], strict=False):
+        fields[name] = float(getattr(message, f"DF{field:03d}")) * unit_s
     toc = nearest(gpstime.from_system(fields["toc"], "BDT" if system == "C" else "GPS"), gpstime.WEEK, near)
     return kepler_record(f"{system}{getattr(message, f'DF{prn:03d}'):02d}", toc, fields)
 

@@ -31,6 +31,8 @@ class Coordinates:
     epoch: float
     position: tuple[float, ...]
     velocity: tuple[float, ...] | None
+    first: float = -math.inf  # the span of this solution, where a station has several
+    last: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ def read_sinex(path: str, text: bytes) -> Sinex:
     estimates = rows("SOLUTION/ESTIMATE", lambda w: ((w[2], w[4]), w[1], _time(w[5]), float(w[8])))
     for solution, kind, epoch, value in estimates:
         solutions[solution][kind] = epoch, value
+    spans = dict(rows("SOLUTION/EPOCHS", lambda w: ((w[0], w[2]), (_time(w[4], -math.inf), _time(w[5])))))
     coordinates = [
         Coordinates(
             station[:4],
@@ -77,8 +80,9 @@ def read_sinex(path: str, text: bytes) -> Sinex:
             tuple(values[f"VEL{axis}"][1] / (365.25 * gpstime.DAY) for axis in "XYZ")
             if {"VELX", "VELY", "VELZ"} <= values.keys()
             else None,
+            *spans.get((station, number), (-math.inf, math.inf)),
         )
-        for (station, _), values in solutions.items()
+        for (station, number), values in solutions.items()
         if {"STAX", "STAY", "STAZ"} <= values.keys()
     ]
     return Sinex(
@@ -103,8 +107,8 @@ def _blocks(path: str, lines: list[str]) -> dict[str, list[int]]:
     return blocks
 
 
-def _time(text: str) -> float:
+def _time(text: str, unstated: float = math.inf) -> float:
     year, day, second = map(int, text.split(":"))
     if day == 0:
-        return math.inf
+        return unstated
     return gpstime.from_day_of_year(year if year > 99 else year + (1900 if year > 50 else 2000), day, second)

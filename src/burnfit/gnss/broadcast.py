@@ -4,6 +4,7 @@ import numpy as np
 
 from burnfit.basics.constants import EARTH_RATE_RAD_S, EARTH_SPIN, GM_EARTH, J2, LIGHT_M_S
 from burnfit.basics.gpstime import DAY, HOUR
+from burnfit.gnss.group_delays import broadcast_clock_bias_s
 from burnfit.gnss.vectors import cross, dot, norm, rotate_z
 
 # How far from its reference time a record is used, s.
@@ -61,7 +62,7 @@ def clocks(satellite: str, records: np.ndarray, times: np.ndarray, state: np.nda
     clock = records["af0"] + records["af1"] * elapsed
     if satellite[0] == "R":
         return clock + 2 * dot(state[:, :3], state[:, 3:]) / LIGHT_M_S**2
-    return clock + records["af2"] * elapsed**2
+    return clock + records["af2"] * elapsed**2 - broadcast_clock_bias_s(satellite[0], records["delay1"])
 
 
 def semi_major_axes(satellite: str, records: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from burnfit.formats.rinex_clock import Clocks
 from burnfit.formats.rinex_navigation import Navigation
 from burnfit.formats.sinex import Assignment, Coordinates
 from burnfit.formats.sp3 import Sp3
+from burnfit.gnss.group_delays import GroupDelays, of_records
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,12 @@ class Products:
         held = [a for a in self.assignments if a.satellite == satellite and a.first <= time < a.last]
         return max(held, key=lambda assignment: assignment.first, default=None)
 
+    @cached_property
+    def group_delays(self) -> dict[str, GroupDelays]:
+        """Of the satellites whose records have them."""
+        return {name: of_records(records) for name, records in self.broadcast.items() if name[0] != "R"}
+
+    @cached_property
     def glonass_channels(self) -> dict[str, int]:
         """As most records of each satellite state it. Some files count -1 as 255."""
         glonass = ((name, records) for name, records in self.broadcast.items() if name[0] == "R")

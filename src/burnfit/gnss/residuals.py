@@ -38,6 +38,8 @@ class Residuals:
     delay_partials: np.ndarray
     tracked_phase: np.ndarray  # as observed, and where that is continuous: these need no orbit
     tracked_linked: np.ndarray
+    rate: np.ndarray  # of the modelled range, m/s
+    source: np.ndarray  # changes wherever the orbit's source does
 
 
 def station_residuals(
@@ -65,7 +67,8 @@ def station_residuals(
 
     model = dense(ranges.value)
     # The receiver sampled earlier than its time tag by its clock offset, which the code gives.
-    model -= dense(ranges.rate) * median(code - model)[:, None] / LIGHT_M_S
+    rate = dense(ranges.rate)
+    model -= rate * median(code - model)[:, None] / LIGHT_M_S
     turns = np.nan_to_num(np.diff(dense(ranges.wind_up), axis=0, prepend=np.nan))
     same_source = np.diff(table.issue[grid], axis=0, prepend=np.nan) == 0
     return Residuals(
@@ -80,6 +83,8 @@ def station_residuals(
         delay_partials=np.vstack([ranges.delay_partials, np.zeros(3)]),
         tracked_phase=phase,
         tracked_linked=linked,
+        rate=rate,
+        source=table.issue[grid],
     )
 
 
@@ -87,7 +92,9 @@ def stated_site(header: ObservationHeader, products: Products, time: float) -> t
     """The antenna as the files state it, and whether that is from SINEX rather than the header."""
     marker, surveyed = np.array(header.position), False
     solutions = [c for c in products.coordinates if c.station == header.station]
-    if solution := min(solutions, key=lambda c: abs(c.epoch - time), default=None):
+    if solution := min(
+        solutions, key=lambda c: (max(c.first - time, time - c.last, 0), abs(c.epoch - time)), default=None
+    ):
         position = np.array(solution.position) + np.array(solution.velocity or 0.0) * (time - solution.epoch)
         if not marker.any() or norm(position - marker) < _SAME_MONUMENT_M:
             marker, surveyed = (
@@ -119,6 +126,11 @@ def position_rows(
     return stacked[:, :3], stacked[:, 3]
 
 
+def is_on_the_ground(site: Site) -> bool:
+    """False for a header that states no position."""
+    return bool(abs(norm(site.position) - EARTH_RADIUS_M) <= 1e5)
+
+
 def code_position(
     site: Site, signals: Signals, ephemeris: Ephemeris, settings: ObservationSettings
 ) -> tuple[np.ndarray, float] | None:
@@ -127,7 +139,7 @@ def code_position(
     if not len(observed):
         return None
     sample = signals[observed[:: max(1, len(observed) // _POSITION_EPOCHS)]]
-    if abs(norm(site.position) - EARTH_RADIUS_M) > 1e5:
+    if not is_on_the_ground(site):
         site = replace(site, position=np.array([EARTH_RADIUS_M, 0, 0]))
     near = False
     for _ in range(15):

@@ -1,7 +1,8 @@
 """From a station's raw observations to the combinations that the models and the slip tests use."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Self
 
 import numpy as np
@@ -14,11 +15,30 @@ from burnfit.basics.constants import (
     glonass_channel,
     ionosphere_free,
 )
+from burnfit.basics.gpstime import iso
 from burnfit.formats.rinex_header import ObservationHeader
 from burnfit.formats.rinex_observation import Records, RinexObservations
+from burnfit.gnss.group_delays import GroupDelays, code_bias_m
 
 _PREFERRED = "PWYCIQXLSMDABZN"  # tracking modes; the P code first, as the clock products have it
+_FEWEST_TO_JUDGE = 10  # epochs; a stream's piece may be a single one
 CODE, PHASE, GEOMETRY_FREE, WIDE_LANE, SIGNAL = range(5)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something wrong with a station over a span."""
+
+    station: str
+    first: float
+    last: float
+    cause: str
+    satellites: tuple[str, ...] = ()  # all, if empty
+    unexplained: bool = False  # the data show a fault, but not which
+
+    def __str__(self) -> str:
+        which = f" ({' '.join(self.satellites)})" if self.satellites else ""
+        return f"{self.station}{which}, {iso(self.first, 0)} to {iso(self.last, 0)}: {self.cause}"
 
 
 @dataclass(frozen=True)
@@ -34,6 +54,7 @@ class Signals:
     satellites: tuple[str, ...]
     values: np.ndarray
     lost_lock: np.ndarray  # since the epoch before
+    findings: tuple[Finding, ...] = ()  # what was corrected or left out in making them
 
     def __getitem__(self, epochs: slice | np.ndarray) -> Self:
         return replace(
@@ -46,26 +67,38 @@ def is_used(system: str, name: str) -> bool:
     return name[0] in "CPL" and name[1:2] in "".join(BAND_PAIRS.get(system, ()))
 
 
-def combine(raw: RinexObservations, channels: Mapping[str, int], *, infer_channels: bool = True) -> Signals:
-    """The best pair of bands for each record. GLONASS channels that no one states come from the data."""
+def combine(
+    raw: RinexObservations, channels: Mapping[str, int], delays: Mapping[str, GroupDelays] = {}
+) -> Signals:
+    """The best pair of bands for each record. `channels` and `delays` are those of the broadcast records."""
     usable = [part for part in raw.records if part.system in BAND_PAIRS]
     satellites = sorted({f"{part.system}{prn:02d}" for part in usable for prn in np.unique(part.prn)})
     values = np.full((5, len(raw.times), len(satellites)), np.nan)
     lost_lock = np.zeros(values.shape[1:], bool)
+    causes: list[tuple[str, tuple[str, ...]]] = []
     for part in usable:
         prns, which = np.unique(part.prn, return_inverse=True)
         names = [f"{part.system}{prn:02d}" for prn in prns]
-        channel: np.ndarray | float = 0.0
+        channel = np.zeros(len(names))
         if part.system == "R":
-            known = {**channels, **raw.header.channels}
-            missing = [name for name in names if name not in known and infer_channels]
-            known |= _inferred_channels(part, raw.header, missing)
-            channel = np.array([known.get(name, np.nan) for name in names])[which]
+            channel, disputes = _channels(part, raw.header, names, channels)
+            causes += disputes
         column = np.searchsorted(satellites, names)[which]
-        values[:, part.epoch, column], lost_lock[part.epoch, column] = _combinations(
-            part, raw.header, channel
+        own_delays = [delays.get(name, (0.0, 0.0)) for name in names]
+        combined, lost_lock[part.epoch, column] = _combinations(part, raw.header, which, channel, own_delays)
+        values[:, part.epoch, column] = combined
+        if len(raw.times) >= _FEWEST_TO_JUDGE and not np.isfinite(combined[PHASE]).any():
+            lacking = "phase" if np.isfinite(combined[CODE]).any() else "code and phase"
+            cause = f"no two frequencies far enough apart, so this system's {lacking} is left out"
+            causes += [(cause, tuple(names))] * bool(np.isfinite(part.values).any())
+    findings = [Finding(raw.header.station, raw.times[0], raw.times[-1], *cause) for cause in causes]
+    if len(raw.moving):
+        values[:, raw.moving] = np.nan
+        cause = "the antenna is moving, by the file's own flag; left out"
+        findings.append(
+            Finding(raw.header.station, raw.times[raw.moving[0]], raw.times[raw.moving[-1]], cause)
         )
-    return thinned(Signals(raw.header, raw.times, tuple(satellites), values, lost_lock))
+    return thinned(Signals(raw.header, raw.times, tuple(satellites), values, lost_lock, tuple(findings)))
 
 
 def join(parts: Sequence[Signals]) -> Signals:
@@ -84,7 +117,22 @@ def join(parts: Sequence[Signals]) -> Signals:
         )
         values[:, rows, columns], lost_lock[rows, columns] = part.values, part.lost_lock
         begin = rows.stop
-    return thinned(Signals(parts[0].header, times, tuple(satellites), values, lost_lock))
+    findings = merged_findings(finding for part in parts for finding in part.findings)
+    return thinned(Signals(parts[0].header, times, tuple(satellites), values, lost_lock, findings))
+
+
+def merged_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """Each cause once, over all its spans and satellites."""
+    merged: dict[str, Finding] = {}
+    for new in findings:
+        old = merged.get(new.cause, new)
+        satellites = (
+            tuple(sorted({*old.satellites, *new.satellites})) if old.satellites and new.satellites else ()
+        )
+        merged[new.cause] = replace(
+            old, first=min(old.first, new.first), last=max(old.last, new.last), satellites=satellites
+        )
+    return tuple(merged.values())
 
 
 def slots_of(times: np.ndarray) -> np.ndarray:
@@ -106,25 +154,36 @@ def thinned(signals: Signals) -> Signals:
 
 
 def _combinations(
-    part: Records, header: ObservationHeader, channel: np.ndarray | float
+    part: Records,
+    header: ObservationHeader,
+    which: np.ndarray,
+    channels: np.ndarray,
+    delays: list[GroupDelays],
 ) -> tuple[np.ndarray, np.ndarray]:
+    """`which` gives each record's place in `channels` and `delays`."""
     result = np.full((5, len(part.prn)), np.nan)
     lost_lock = np.zeros(len(part.prn), bool)
+    best = cache(partial(_best, part, header))
     for number, pair in enumerate(BAND_PAIRS[part.system]):
-        if np.isfinite(result[PHASE]).all() or not all(_columns(part, header, "CP", band) for band in pair):
+        if not all(_columns(part, header, "CP", band) for band in pair):
             continue
-        f1, f2 = (frequency_hz(part.system, band, channel) for band in pair)
-        (p1, p1_id, _), (p2, p2_id, _) = (_best(part, header, "CP", band) for band in pair)
-        (l1, l1_id, lost1), (l2, l2_id, lost2) = (_best(part, header, "L", band) for band in pair)
+        has_code = np.isfinite(best("CP", pair[0])[0] + best("CP", pair[1])[0])
+        rows = np.flatnonzero(has_code & np.isnan(result[PHASE]))
+        f1, f2 = (frequency_hz(part.system, band, channels[which[rows]]) for band in pair)
+        (p1, p1_id, _), (p2, p2_id, _) = ([a[rows] for a in best("CP", band)] for band in pair)
+        (l1, l1_id, lost1), (l2, l2_id, lost2) = ([a[rows] for a in best("L", band)] for band in pair)
         l1, l2 = l1 * LIGHT_M_S / f1, l2 * LIGHT_M_S / f2
-        nominal = (frequency_hz(part.system, band) for band in pair)  # the ratio holds for every channel
-        code = ionosphere_free(p1, p2, *nominal)
-        phase = np.where(np.isnan(code), np.nan, ionosphere_free(l1, l2, f1, f2))
+        # The code needs only the ratio, which holds for every channel of two FDMA bands.
+        carriers = (frequency_hz(part.system, band) for band in pair) if pair == "12" else (f1, f2)
+        code = ionosphere_free(p1, p2, *carriers)
+        if number and len(rows):
+            code -= np.array([code_bias_m(part.system, pair, own) for own in delays])[which[rows]]
+        phase = ionosphere_free(l1, l2, f1, f2)
         wide_lane = (f1 * l1 - f2 * l2) / (f1 - f2) - (f1 * p1 + f2 * p2) / (f1 + f2)
         signal = (((number * 64 + p1_id) * 64 + p2_id) * 64 + l1_id) * 64 + l2_id
-        better = np.isnan(result[PHASE]) & (np.isfinite(phase) | np.isnan(result[CODE]))
-        np.copyto(result, np.array([code, phase, l1 - l2, wide_lane, signal]), where=better)
-        np.copyto(lost_lock, lost1 | lost2, where=better)
+        better = np.isfinite(phase) | np.isnan(result[CODE, rows])
+        result[:, rows[better]] = np.array([code, phase, l1 - l2, wide_lane, signal])[:, better]
+        lost_lock[rows[better]] = (lost1 | lost2)[better]
     return result, lost_lock
 
 
@@ -158,10 +217,26 @@ def _best(
     return value, chosen, lost_lock
 
 
+def _channels(
+    part: Records, header: ObservationHeader, names: list[str], broadcast: Mapping[str, int]
+) -> tuple[np.ndarray, list[tuple[str, tuple[str, ...]]]]:
+    """Each GLONASS satellite's channel as the data show it, else as broadcast, else as the header has it;
+    and a cause for each on which they disagree."""
+    sources = {"the header": header.channels, "the broadcast records": broadcast}
+    sources["the data"] = _inferred_channels(part, header, names)
+    channels = []
+    disputes: list[tuple[str, tuple[str, ...]]] = []
+    for name in names:
+        stated = {source: known[name] for source, known in sources.items() if name in known}
+        channels.append([np.nan, *stated.values()][-1])
+        if len(set(stated.values())) > 1:
+            claims = ", ".join(f"{channel:+d} by {source}" for source, channel in stated.items())
+            disputes.append((f"the GLONASS channel is {claims}; {channels[-1]:+.0f} is used", (name,)))
+    return np.array(channels, float), disputes
+
+
 def _inferred_channels(part: Records, header: ObservationHeader, names: list[str]) -> dict[str, int]:
     """From the cycles that L1 counts while the code range changes by a metre."""
-    if not names:
-        return {}
     code, cycles = (_best(part, header, kinds, "1")[0] for kinds in ("CP", "L"))
     found = {}
     for name in names:

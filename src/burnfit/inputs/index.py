@@ -13,9 +13,13 @@ import numpy as np
 from burnfit.basics import gpstime
 from burnfit.basics.progress import Progress, silent
 from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
-from burnfit.formats import wrappers
+from burnfit.formats import containers, wrappers
 from burnfit.formats.recognise import recognise
+from burnfit.formats.rinex_clock import read_clocks
 from burnfit.formats.rinex_header import read_observation_header, split_header
+from burnfit.formats.rinex_navigation import read_navigation
+from burnfit.formats.rinex_observation import read_observations
+from burnfit.formats.sp3 import read_sp3
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 ORBITS = ("sp3", "navigation")
@@ -24,7 +28,6 @@ OWN_FILES = {"catalogue.h5", "catalogue.lock", "report.html", "result.json", "tr
 _CHECKED_IN_FULL = 40  # observation files; unpacking an archive's worth would defeat the index
 _DATE = rb"(\d{4}|[ \d]\d) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?)"
 _EPOCH_LINES = {
-    "sp3": rb"\n\* +" + _DATE,
     "navigation": rb"\n(?:[A-Za-z][ \d]\d|[ \d]\d) " + _DATE + rb"(?:\.\d)?[ -]",
     "clock": rb"\nA[SR] \S+ +" + _DATE,
     "observation": rb"\n[>& ] ?" + _DATE + rb"\.\d{7}",
@@ -67,20 +70,13 @@ def index(
             f"{', '.join(map(str, roots))}: the folder is empty; put SP3, "
             "broadcast or observation files in it"
         )
-    entries, skipped, fresh = [], [], []
+    known = known or {}
+    entries: list[Entry] = []
+    skipped: list[Skipped] = []
     for done, path in enumerate(files):
         progress("Indexing files", done, len(files))
-        try:
-            status = os.stat(path)
-            entry = (known or {}).get(path)
-            if entry is None or (entry.size, entry.modified_ns) != (status.st_size, status.st_mtime_ns):
-                entry = describe(Entry(path, status.st_size, status.st_mtime_ns))
-                fresh += [entry] * (entry.kind == "observation")
-            entries.append(entry)
-        except OSError as error:
-            skipped.append(Skipped(path, f"cannot be read: {error.strerror}"))
-        except FileError as error:
-            skipped.append(error.skipped)
+        _enter(path, path, known, entries, skipped)
+    fresh = [entry for entry in entries if entry.kind == "observation" and known.get(entry.path) != entry]
     for entry in fresh if check and len(fresh) <= _CHECKED_IN_FULL else ():
         try:
             skipped += _truncation(entry.path)
@@ -88,6 +84,26 @@ def index(
             entries.remove(entry)
             skipped.append(error.skipped)
     return entries, skipped
+
+
+def _enter(
+    path: str, on_disk: str, known: Mapping[str, Entry], entries: list[Entry], skipped: list[Skipped]
+) -> None:
+    """Add a file, or each file of a tar archive, to one list or the other."""
+    try:
+        status = os.stat(on_disk)
+        entry = known.get(path)
+        if entry is None or (entry.size, entry.modified_ns) != (status.st_size, status.st_mtime_ns):
+            entry = describe(Entry(path, status.st_size, status.st_mtime_ns))
+        if entry.kind != "tar":
+            entries.append(entry)
+            return
+        for member in containers.members(path):
+            _enter(member, path, known, entries, skipped)
+    except OSError as error:
+        skipped.append(Skipped(path, f"cannot be read: {error.strerror}"))
+    except FileError as error:
+        skipped.append(error.skipped)
 
 
 def path_list(paths: Paths) -> list[Path]:
@@ -153,15 +169,17 @@ def describe(entry: Entry) -> Entry:
         header = read_observation_header(path, lines)
         first = min(_epochs(entry.kind, head[offset - 1 : offset + 8192]), default=header.first)
         if first is None:
-            raise FileError(path, "truncated: a header with no epoch after it", len(lines))
+            first = min(_read_epochs(path, entry.kind))
         last = header.last if header.last and header.last > first else first + gpstime.DAY - 1
         return replace(entry, first=first, last=last, station=header.station)
+    if entry.kind == "sp3":
+        times = _read_epochs(path, entry.kind)
+        return replace(entry, first=min(times), last=max(times))
     if entry.kind in _EPOCH_LINES:
         # These headers state no span, or one that cannot be trusted; finding the epoch lines is quick.
         text = wrappers.read_text(path)
         times = _epochs(entry.kind, text[: 2**18] + text[-(2**16) :] if entry.kind == "clock" else text)
-        if not times:
-            raise FileError(path, "truncated or damaged: no epoch after the header", text.count(b"\n") or 1)
+        times = times or _read_epochs(path, entry.kind)
         # A navigation file can hold a stray record that is weeks old.
         first, last = np.quantile(
             times, (0.02, 0.98) if entry.kind == "navigation" else (0, 1), method="nearest"
@@ -180,11 +198,24 @@ def _epochs(kind: str, text: bytes) -> list[float]:
     return times
 
 
+def _read_epochs(path: str, kind: str) -> list[float]:
+    """By the reader itself, which alone decides whether a file can be read."""
+    text = wrappers.read_text(path)
+    if kind == "navigation":
+        navigation = read_navigation(path, text)
+        return [
+            *navigation.kepler["toc"],
+            *navigation.glonass["toc"],
+            *(time for _, time in navigation.others),
+        ]
+    if kind == "clock":
+        return [time for series in read_clocks(path, text).series.values() for time in series[[0, -1], 0]]
+    return list((read_sp3(path, text) if kind == "sp3" else read_observations(path, text)).times.tolist())
+
+
 def _truncation(path: str) -> list[Skipped]:
-    text = wrappers.unpack(path)
+    text = containers.unpack(path)
     if text.rstrip(b"\x1a\0").endswith((b"\n", b"\r")):
         return []
     # It may only lack its last line end: the reader can tell.
-    from burnfit.formats.rinex_observation import read_observations
-
     return list(read_observations(path, wrappers.read_text(path)).problems)

@@ -1,6 +1,6 @@
 """From index entries to products and signals. A bad file is skipped and listed."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -16,7 +16,7 @@ from burnfit.formats.sinex import read_sinex
 from burnfit.formats.sp3 import read_sp3
 from burnfit.formats.wrappers import read_text
 from burnfit.gnss.products import Products, merge_broadcast, merge_clocks, merge_precise
-from burnfit.gnss.signals import Signals, combine, is_used, join
+from burnfit.gnss.signals import Finding, Signals, combine, is_used, join
 from burnfit.inputs.index import Entry
 
 READERS: dict[str, Callable[[str, bytes], Any]] = {
@@ -72,7 +72,7 @@ def read_all(entries: Iterable[Entry]) -> tuple[dict[str, list[Any]], list[Skipp
 
 
 def load_signals(
-    entries: Sequence[Entry], products: Products, *, systems: str = SYSTEMS, infer_channels: bool = True
+    entries: Sequence[Entry], products: Products, *, systems: str = SYSTEMS
 ) -> tuple[Signals | None, list[Skipped]]:
     """One station's files, joined."""
     parts, skipped = [], []
@@ -86,9 +86,14 @@ def load_signals(
         except FileError as error:
             skipped.append(error.skipped)
         else:
-            parts.append(combine(raw, products.glonass_channels(), infer_channels=infer_channels))
+            parts.append(combine(raw, products.glonass_channels, products.group_delays))
             skipped += raw.problems
     return join(parts) if parts else None, skipped
+
+
+def station_notes(path: str, findings: Iterable[Finding], wanted: Collection[str]) -> list[Skipped]:
+    """The findings that concern the whole station or one of these satellites."""
+    return [Skipped(path, str(f)) for f in findings if not f.satellites or set(f.satellites) & set(wanted)]
 
 
 @lru_cache(maxsize=16)  # neighbouring tasks share files; an entry changes when its file does

@@ -8,7 +8,7 @@ import numpy as np
 
 from burnfit.basics import gpstime
 from burnfit.errors import BurnfitError, FileError
-from burnfit.formats import wrappers
+from burnfit.formats import containers, wrappers
 from burnfit.formats.recognise import recognise
 from burnfit.inputs.index import Paths, files_under, path_list
 from burnfit.inspection import contents
@@ -40,16 +40,21 @@ def inspect(paths: Paths) -> list[FileSummary]:
     files = [path for root in roots for path in (sorted(files_under(root)) if root.is_dir() else [str(root)])]
     if not files:
         raise BurnfitError(f"{', '.join(map(str, roots))}: the folder is empty")
-    return [_summary(path) for path in files]
+    return [summary for path in files for summary in _summaries(path)]
 
 
-def _summary(path: str) -> FileSummary:
+def _summaries(path: str) -> list[FileSummary]:
+    """One, or one for each file of a tar archive."""
     try:
-        text = wrappers.read_text(path)
-        kind = recognise(path, text[: 2**17])
-        content = contents.content(path, kind, text)
+        kind = recognise(path, wrappers.read_head(path))
+        if kind == "tar":
+            return [summary for member in containers.members(path) for summary in _summaries(member)]
+        return [_summary(path, kind, contents.content(path, kind, wrappers.read_text(path)))]
     except FileError as error:
-        return FileSummary(path, "unreadable", problems=(str(error),))
+        return [FileSummary(path, "unreadable", problems=(str(error),))]
+
+
+def _summary(path: str, kind: str, content: contents.Content) -> FileSummary:
     times = np.unique(np.fromiter(content.times, float))
     first, last = (gpstime.stamp(times[end]) if len(times) else None for end in (0, -1))
     satellites, problems = tuple(sorted(set(map(str, content.satellites)))), tuple(map(str, content.problems))

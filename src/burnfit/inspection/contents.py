@@ -95,7 +95,7 @@ def _burn_list(path: str, text: bytes) -> Content:
     from burnfit.exchange.references import read_reference  # HDF5 is slow to load
 
     burns = read_reference(path)
-    times = [burn.epoch for burn in burns if burn.epoch]
+    times = [burn.epoch or ((burn.start or 0) + (burn.end or 0) + 1) / 2 for burn in burns]
     return Content(None, times, [burn.satellite for burn in burns], f"{len(burns)} burns")
 
 
@@ -110,13 +110,9 @@ def _rtcm(path: str, data: bytes) -> Content:
     if decoder.near is None:
         return Content("3", (), (), "no GPS ephemeris in it gives the week")
     detail = f"epochs on the 30 s grid; {len(navigation.kepler) + len(navigation.glonass)} ephemeris records"
-    return Content(
-        "3",
-        observations.times,
-        observations.satellites,
-        detail,
-        [Skipped(path, f"{decoder.damaged} damaged messages")] * bool(decoder.damaged),
-    )
+    causes = [decoder.complaint(), f"{decoder.damaged} damaged messages" * bool(decoder.damaged)]
+    problems = [Skipped(path, cause) for cause in causes if cause]
+    return Content("3", observations.times, observations.satellites, detail, problems)
 
 
 _DESCRIBERS: dict[str, Callable[[str, bytes], Content]] = {

@@ -51,7 +51,7 @@ def monitor(
             if not wanted or event.detection.satellite in wanted:
                 yield event
     if not watch.epochs:
-        raise BurnfitError("no observation arrived from any source")
+        raise BurnfitError("no observation that burnfit can read arrived from any source")
     if not watch.modelled:
         raise BurnfitError("observations arrived, but no orbit covers them; give --orbits for their day")
 
@@ -96,9 +96,10 @@ def _follow(
         heard = time.monotonic() if arrival.observations or arrival.more else heard
         idle = idle_s is not None and not arrival.more and time.monotonic() - heard > idle_s
         done = idle or all(source.finished for source in sources)
-        for note in [*arrival.notes, *map(str, sorted(store.skipped - said))]:
+        for note in [*arrival.notes, *watch.notes, *map(str, sorted(store.skipped - said))]:
             notify(note)
         said |= store.skipped
+        watch.notes.clear()
         busy = time.monotonic()
         yield from watch.advance(patient=arrival.more, final=done)
         heard += time.monotonic() - busy

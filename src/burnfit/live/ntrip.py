@@ -59,7 +59,10 @@ class Stream:
         items = [self._inbox.get_nowait() for _ in range(self._inbox.qsize())]
         arrival = Arrival(notes=[f"{self.name}: {item}" for item in items if isinstance(item, str)])
         if data := b"".join(item for item in items if isinstance(item, bytes)):
+            said = self._decoder.complaint()
             observations, navigation = self._decoder.feed(data)
+            if not said and (complaint := self._decoder.complaint()):
+                arrival.notes.append(f"{self.name}: {complaint}")
             arrival.extend(Arrival([observations], [navigation]))
         self.finished = ended
         return arrival

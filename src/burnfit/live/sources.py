@@ -8,7 +8,7 @@ from typing import Protocol
 
 from burnfit.basics.gpstime import HOUR
 from burnfit.errors import FileError
-from burnfit.formats import wrappers
+from burnfit.formats import containers, wrappers
 from burnfit.formats.columns import Lines
 from burnfit.formats.recognise import recognise
 from burnfit.formats.rinex_header import ObservationHeader, read_observation_header, split_header
@@ -58,6 +58,7 @@ class File:
         self._kind, self._packed, self._offset, self._line = "", False, 0, 1
         self._header: ObservationHeader | None = None
         self._decoder: Decoder | None = None
+        self._said = {""}
 
     def poll(self) -> Arrival:
         """A file that cannot be used is noted once, and is then finished."""
@@ -87,14 +88,16 @@ class File:
     def _read(self, size: int, settled: bool) -> Arrival:
         if not self._kind:
             head = wrappers.read_head(self.path)
-            self._packed = wrappers.is_hatanaka(head) or wrappers.is_wrapped(self.path)
+            self._packed = wrappers.is_hatanaka(head) or containers.is_wrapped(self.path)
             self._kind = recognise(self.path, head)
+        if self._kind == "tar":
+            return self._members()
         if self._kind not in ("observation", "rtcm"):
             self.finished = True
             return Arrival()
         if self._packed:
             arrival = (
-                self._rtcm(wrappers.unpack(self.path), True)
+                self._rtcm(containers.unpack(self.path), True)
                 if self._kind == "rtcm"
                 else _arrived(read_observations(self.path, wrappers.read_text(self.path), is_used))
             )
@@ -115,15 +118,27 @@ class File:
         arrival.more = more and bool(arrival.observations or self._kind == "rtcm")
         return arrival
 
+    def _members(self) -> Arrival:
+        arrival = Arrival()
+        for member in sorted(containers.members(self.path), key=_first_epoch):
+            try:
+                if recognise(member, wrappers.read_head(member)) == "observation":
+                    arrival.extend(_arrived(read_observations(member, wrappers.read_text(member), is_used)))
+            except FileError as error:
+                arrival.notes.append(f"{error}; skipped")
+        self.finished = True
+        return arrival
+
     def _rtcm(self, data: bytes, last: bool) -> Arrival:
         self._decoder = self._decoder or Decoder(Path(self.path).name[:4].upper(), self._near)
         observations, navigation = self._decoder.feed(data, last=last)
         undated = last and self._decoder.near is None
-        return Arrival(
-            [observations],
-            [navigation],
-            [f"{self.path}: no GPS ephemeris gives its week; give --orbits"] * undated,
-        )
+        causes = {
+            self._decoder.complaint(),
+            "no GPS ephemeris gives its week; give --orbits" * undated,
+        } - self._said
+        self._said |= causes
+        return Arrival([observations], [navigation], [f"{self.path}: {cause}" for cause in sorted(causes)])
 
     def _rinex(self, data: bytes) -> Arrival:
         text, used = wrappers.clean(data), 0

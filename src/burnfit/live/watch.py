@@ -13,6 +13,7 @@ from burnfit.detectors.settings import MANEUVER, DetectorSettings
 from burnfit.formats.rinex_observation import RinexObservations
 from burnfit.gnss.signals import Signals, combine, join
 from burnfit.live.first_estimate import FirstEstimates
+from burnfit.live.gate import Gate
 from burnfit.live.orbits import Orbits
 from burnfit.results.json_values import to_plain
 from burnfit.results.types import Detection, Maneuver
@@ -49,6 +50,9 @@ class Watch:
         estimates: bool = True,
     ) -> None:
         self._orbits, self._methods, self._wait_s = orbits, methods, wait_s
+        self._settings = settings
+        self._gates: dict[str, Gate] = {}
+        self.notes: list[str] = []  # about the stations, for the caller to take
         self._bank: Bank | None = None
         self._alone: dict[str, Bank] = {}
         self._estimates = FirstEstimates(settings) if estimates else None
@@ -59,11 +63,12 @@ class Watch:
 
     def add(self, observations: RinexObservations) -> None:
         """Queue a station's new epochs."""
-        station, channels = (
-            observations.header.station,
-            self._orbits.at(observations.times[0]).products.glonass_channels(),
-        )
-        signals = combine(observations, channels, infer_channels=False)
+        station, prediction = observations.header.station, self._orbits.at(observations.times[0])
+        products = prediction.products
+        signals = combine(observations, products.glonass_channels, products.group_delays)
+        gate = self._gates.setdefault(station, Gate(self._settings.observations))
+        signals, news = gate.admit(signals, prediction.products_alone)
+        self.notes += map(str, news)
         newest = self._heard.get(station, (-np.inf, 0.0))[0]
         if len((signals := signals[signals.times > newest + SAMPLING_S / 2]).times):
             self._waiting_since = self._waiting_since if self._pending else time.monotonic()

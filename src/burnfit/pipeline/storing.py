@@ -10,7 +10,7 @@ from burnfit.basics import atomic
 from burnfit.basics.gpstime import stamp
 from burnfit.catalogue import folder
 from burnfit.catalogue.folder import Catalogue
-from burnfit.catalogue.ledger import Ledger, carried_over, distinct
+from burnfit.catalogue.ledger import Ledger, carried_over, findings
 from burnfit.inputs.index import Entry
 from burnfit.pipeline.planning import PERIOD_S, Request
 from burnfit.results.coverage import EVIDENCE, clipped, joined, open_windows, uncovered, without
@@ -31,13 +31,13 @@ def store(
         key: period for key, period in done.periods.items() if set(period.outcomes) <= kept.outcomes.keys()
     }
     old = stored.result or Result()
-    maneuvers, unresolved = distinct(kept.outcomes.values())
+    maneuvers, unresolved, _, spoilt = findings(kept.outcomes.values())
     own = clipped(result.coverage, request.satellites, -np.inf, np.inf)
     earlier = old.coverage
     if old.version != result.version:  # what another release claimed of these days is judged afresh
         names = request.satellites or tuple({name for span in earlier for name in span.satellites})
         earlier = without(earlier, [replace(span, satellites=names) for span in searched])
-    coverage = without(joined([*earlier, *own]), open_windows(unresolved))
+    coverage = without(joined([*earlier, *own]), [*open_windows(unresolved), *spoilt])
     result = replace(
         result,
         maneuvers=tuple(maneuvers),

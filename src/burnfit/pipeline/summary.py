@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from burnfit.basics.gpstime import DAY, from_datetime, iso
-from burnfit.catalogue.ledger import Ledger, Outcome, Period, distinct
+from burnfit.catalogue.ledger import Ledger, Outcome, Period, findings
 from burnfit.errors import BurnfitError, Skipped
 from burnfit.inputs.index import ORBITS, Entry
 from burnfit.inputs.loading import READERS
@@ -19,7 +19,7 @@ from burnfit_orbit.dynamics import earth_orientation_status
 
 def assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped], request: Request) -> Result:
     """The burns, what was skipped, and what was searched."""
-    maneuvers, unresolved = distinct(done.outcomes.values())
+    maneuvers, unresolved, faults, spoilt = findings(done.outcomes.values())
     used = [entry for entry in entries if entry.kind in READERS or entry.kind == "observation"]
     unused = [
         Skipped(e.path, f"estimate does not use files of the kind '{e.kind}'")
@@ -31,7 +31,7 @@ def assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped],
     asked = (), request.first, request.last
     cleared = joined(clipped((span for item in finished for span in item.coverage), *asked))
     orbits = joined(clipped((span for period in done.periods.values() for span in period.orbits), *asked))
-    coverage = without(cleared, open_windows(unresolved))
+    coverage = without(cleared, [*open_windows(unresolved), *spoilt])
     beyond = [span for span in orbits if earth_orientation_status(*_seconds(span)) == "missing"]
     return Result(
         maneuvers=tuple(maneuvers),
@@ -41,7 +41,8 @@ def assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped],
             f"{iso(span.start, 0)[:10]} lies outside the Earth orientation table; "
             "upgrade astropy-iers-data or set BURNFIT_EOP."
             for span in beyond[:1]
-        ),
+        )
+        + tuple(faults),
         coverage=coverage,
         coverage_evidence=tuple(name for name in EVIDENCE if any(name in item.evidence for item in finished)),
         uncovered=uncovered(orbits, coverage, unresolved),

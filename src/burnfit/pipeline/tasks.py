@@ -12,16 +12,18 @@ from burnfit.basics.constants import SYSTEMS
 from burnfit.basics.gpstime import DAY, HOUR, iso, stamp
 from burnfit.basics.progress import silent
 from burnfit.catalogue.ledger import Outcome
-from burnfit.detectors.command import run_detectors
+from burnfit.detectors.files import run_detectors
 from burnfit.detectors.settings import MANEUVER, DetectorSettings
 from burnfit.errors import BurnfitError, Skipped
 from burnfit.estimation import thrusters
 from burnfit.estimation.apparent import apparent, passes_of_table
 from burnfit.gnss.ephemeris import Ephemeris
 from burnfit.gnss.products import Products
+from burnfit.gnss.signals import CODE
 from burnfit.gnss.tracking import Track, extract_tracks
+from burnfit.gnss.vetting import vetted
 from burnfit.inputs.index import ORBITS, Entry, station_days
-from burnfit.inputs.loading import load_products, load_signals, read_all
+from burnfit.inputs.loading import load_products, load_signals, read_all, station_notes
 from burnfit.results.coverage import joined
 from burnfit.results.types import Span, Unresolved
 from burnfit.screening.arcs import sources
@@ -61,6 +63,7 @@ def screen_period(
 ) -> Screened:
     """Screen the products around a period. `observed` are the spans of the observation files."""
     products, skipped = load_products(entries)
+    skipped += _predictions(entries)
     known = histories(products, settings.screening)
     found = screen(products, settings.screening, max((end for _, end in observed), default=-np.inf), known)
     cleared: dict[str, list[Span]] = {}
@@ -89,9 +92,9 @@ def watch_day(entries: Sequence[Entry], satellites: frozenset[str], settings: Se
     chosen = [entry for files in stations[:: -(-len(stations) // _WATCHING_STATIONS)] for entry in files]
     others = [entry for entry in entries if entry.kind != "observation"]
     methods = "network", "pseudorange"
-    alarms, skipped, tracked = run_detectors(
-        [*others, *chosen], methods, DetectorSettings(), settings, silent
-    )
+    run = run_detectors([*others, *chosen], methods, DetectorSettings(), settings, silent)
+    alarms, tracked, skipped = run.alarms, run.watched, run.skipped
+    skipped += [note for path, finding in run.findings for note in station_notes(path, [finding], satellites)]
     raised = [
         (a.satellite or "", gpstime.from_datetime(a.start))
         for a in alarms
@@ -126,8 +129,13 @@ def station_tracks(
     try:
         if signals and not ephemeris.satellites:
             raise BurnfitError("no orbit covers its day; add SP3 or broadcast files for that day")
+        if signals is None or not set(wanted) & set(signals.satellites):
+            return {}, [*problems, *skipped]
+        signals = vetted(signals, ephemeris, settings.observations)
+        skipped += station_notes(files[0].path, signals.findings, wanted)
+        observed = np.isfinite(signals.values[CODE]).any()
         tracks = (
-            extract_tracks(signals, ephemeris, wanted, suspects, settings.observations) if signals else {}
+            extract_tracks(signals, ephemeris, wanted, suspects, settings.observations) if observed else {}
         )
     except BurnfitError as error:
         return {}, [*problems, *skipped, Skipped(files[0].path, str(error))]
@@ -164,6 +172,18 @@ def table_outcome(entry: Entry, settings: Settings) -> Outcome:
 def _ephemeris(entries: tuple[Entry, ...]) -> tuple[Ephemeris, list[Skipped]]:
     products, skipped = load_products(entries)
     return Ephemeris(products), skipped
+
+
+def _predictions(entries: Sequence[Entry]) -> list[Skipped]:
+    notes = []
+    for file in read_all(entry for entry in entries if entry.kind == "sp3")[0].get("sp3", []):
+        if file.predicted.any():
+            first = iso(file.times[file.predicted.any(axis=1)][0], 0)
+            cause = (
+                f"{file.predicted.sum()} records from {first} on are predicted, and are no evidence of a burn"
+            )
+            notes.append(Skipped(file.path, f"{cause} or of none"))
+    return notes
 
 
 def _too_broken(

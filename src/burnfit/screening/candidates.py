@@ -28,6 +28,7 @@ class Candidate:
     pattern: Pattern = Pattern()
     clock_rate: float | None = None  # m/s, as last known
     vouched_until: float = np.inf  # beyond this the orbit after the window is only a prediction
+    unbroken_until: float = -np.inf  # a healthy orbit runs on through the window as far as this
     shared: bool = False  # it befalls the whole product, and casts no doubt on this satellite
 
     @property

@@ -67,11 +67,13 @@ def from_alarms(
             series.append((satellite, time, time))
     found = []
     for satellite, first, last in series:
-        arcs = [s.arc.between(-np.inf, first) for s in stretches(products, satellite, settings)]
-        if arcs := [arc for arc in arcs if len(arc) >= FEWEST_POSITIONS]:
-            before = _tail(arcs[-1], settings)
+        arcs = [stretch.arc for stretch in stretches(products, satellite, settings)]
+        if arcs := [arc for arc in arcs if len(arc.between(-np.inf, first)) >= FEWEST_POSITIONS]:
+            before = _tail(arcs[-1].between(-np.inf, first), settings)
             window = window_between(before, None, first, min(data_end, last + _AFTER_ALARM_S))
-            found.append(_described(Candidate(satellite, *window, (ALARM,), before, None), products))
+            unbroken = float(arcs[-1].times[arcs[-1].healthy].max(initial=-np.inf))
+            candidate = Candidate(satellite, *window, (ALARM,), before, None, unbroken_until=unbroken)
+            found.append(_described(candidate, products))
     return [candidate for candidate in found if candidate]
 
 

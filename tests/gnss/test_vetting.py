@@ -1,0 +1,58 @@
+"""Simulated faults on a real station's morning."""
+
+import numpy as np
+import pytest
+
+from benchmarks.common import SETTINGS
+from benchmarks.station_faults import spoilt
+from burnfit.basics.gpstime import HOUR, parse
+from burnfit.gnss.ephemeris import Ephemeris
+from burnfit.gnss.residuals import stated_site, station_residuals
+from burnfit.gnss.signals import CODE
+from burnfit.gnss.statistics import median
+from burnfit.gnss.vetting import vetted
+from burnfit.inputs.index import index
+from burnfit.inputs.loading import load_products, load_signals
+
+ONSET = parse("2020-06-25T03:00")
+
+
+@pytest.fixture(scope="module")
+def station(data):
+    entries = index(list((data / "quiet-station-2020").glob("ES*")), check=False)[0]
+    products = load_products(entries)[0]
+    signals = load_signals([entry for entry in entries if entry.kind == "observation"], products)[0]
+    return signals[signals.times < ONSET + 3 * HOUR], Ephemeris(products)
+
+
+def test_a_good_station_passes_untouched(station):
+    assert vetted(*station, SETTINGS.observations) is station[0]
+
+
+def test_beidou_code_agrees_with_its_broadcast_clock_once_the_group_delay_is_applied(station):
+    signals, ephemeris = station
+    site = stated_site(signals.header, ephemeris.products, ONSET)[0]
+    code = station_residuals(site, signals, ephemeris, SETTINGS.observations).code
+    beidou = code[:, np.char.startswith(signals.satellites, "C")]
+    assert np.nanmax(np.abs(median((beidou - median(beidou)[:, None]).T))) < 8  # 38 m without
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause"),
+    [
+        ("drifts", "antenna moves"),
+        ("is moved", "antenna moves"),
+        ("time scale", "times are off"),
+        ("a second off", "1 s"),
+        ("wrong channel", "does not follow the code"),
+        ("phase leaves code", "does not follow the code"),
+    ],
+)
+def test_each_kind_of_fault_is_named(station, kind, cause):
+    signals, ephemeris = station
+    satellite = signals.satellites[
+        np.argmax(np.isfinite(signals.values[CODE]).sum(axis=0) * np.char.startswith(signals.satellites, "G"))
+    ]
+    faulty = spoilt(signals, kind, satellite, ONSET, ephemeris, np.random.default_rng(0))
+    checked = vetted(faulty, ephemeris, SETTINGS.observations)
+    assert cause in checked.findings[0].cause and np.isin(checked.times, signals.times).all()

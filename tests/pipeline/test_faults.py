@@ -1,0 +1,164 @@
+"""Real files with the faults that users of GNSS programs meet. None is a burn, and none passes in silence."""
+
+import gzip
+import io
+import tarfile
+
+import numpy as np
+import pytest
+
+import burnfit
+from burnfit.basics.gpstime import HOUR, parse
+from burnfit.formats.rinex_header import ObservationHeader
+from burnfit.formats.wrappers import read_text
+from burnfit.gnss.ephemeris import Ephemeris
+from burnfit.gnss.residuals import stated_site
+from burnfit.inputs.index import index
+from burnfit.inputs.loading import load_products
+from burnfit.simulation.files import write_scenario
+from burnfit.simulation.scenario import Scenario
+from burnfit_fitting.model import Burn
+from tests.helpers import ASIA, run, seconds_between
+
+
+@pytest.fixture(scope="module")
+def faults(data):
+    if not (data.parent / "faults").is_dir():
+        pytest.skip(f"the faulty files are not at {data.parent / 'faults'}")
+    return data.parent / "faults"
+
+
+@pytest.mark.parametrize(
+    ("folder", "message"),
+    [
+        ("glonass-wrong-channel", "channel is +0 by the header, -1 by the broadcast records"),
+        ("utc-time-tags", "times are off: the epochs are 18 s early"),
+        ("beidou-toe-in-gps-time", "toe is +14 s off"),
+        ("sp3-seconds-without-zero", None),
+        ("native-crash", None),
+    ],
+)
+def test_a_fault_is_no_burn_and_is_named_once(faults, folder, message):
+    result = burnfit.estimate(faults / folder)
+    assert not result.maneuvers and not result.unresolved and result.coverage
+    assert [message in note.reason for note in result.skipped] == [True] * bool(message)
+
+
+def test_a_station_that_says_it_moves_is_left_out(faults):
+    result = burnfit.estimate(faults / "moving-receiver", satellites="G18")
+    (m,), (note,) = result.maneuvers, result.skipped
+    assert abs(seconds_between(m.epoch, "2016-02-13T03:13:30")) < 10 and "ZECK" in note.reason
+    assert "moving" in note.reason and not m.witnesses
+
+
+def test_one_that_does_not_say_so_is_found_out(faults, tmp_path):
+    text = read_text(str(faults / "moving-receiver" / "zeck0440.16d.gz"))
+    lines = [
+        line[:28] + b"4" + line[29:] if line[26:31] == b"  2  " and len(line) < 34 else line
+        for line in text.split(b"\n")
+    ]
+    (tmp_path / "zeck0440.16o").write_bytes(b"\n".join(lines))
+    result = burnfit.estimate([tmp_path, *(faults / "moving-receiver").glob("*.sp3*")], satellites="G18")
+    (m,) = result.maneuvers
+    assert abs(seconds_between(m.epoch, "2016-02-13T03:13:30")) < 10
+    assert result.skipped and not any("own flag" in note.reason for note in result.skipped)
+
+
+def test_wrong_time_tags_raise_no_alarm_in_detect_or_the_monitor(faults):
+    found, notes = burnfit.detect(faults / "utc-time-tags"), []
+    assert not found.detections and ["18 s early" in note.reason for note in found.skipped] == [True]
+    assert not list(burnfit.monitor(faults / "utc-time-tags", idle_s=0, notify=notes.append))
+    assert ["18 s early" in note for note in notes] == [True]
+
+
+def test_any_two_frequencies_give_the_same_alarms(faults):
+    folder = faults / "beidou-b1i-b2a"
+    own, control = (
+        {
+            (a.satellite, a.method, a.kind)
+            for a in burnfit.detect([folder / name, folder / "nav.rnx.gz"]).detections
+        }
+        for name in ("ESBC-b1i-b2a.crx.gz", "control-b1i-b3i.crx.gz")
+    )
+    assert own == control and ("C19", "pseudorange", "maneuver") in own
+
+
+def test_qzss_with_health_16_has_a_prediction(faults):
+    products = load_products(index(faults / "qzss-health-16")[0])[0]
+    for name in ("J04", "J08"):
+        assert np.isfinite(Ephemeris(products).course(name, products.broadcast[name]["toe"]).clock).all()
+
+
+def test_odd_files_are_read(faults):
+    (qzss,), (miscounted,) = (
+        burnfit.inspect(faults / name) for name in ("qzss-rinex-212", "type-count-off-by-one")
+    )
+    assert (qzss.satellites, qzss.detail) == (("J01",), "3 records")
+    assert (
+        miscounted.epochs == 6 and "line 6: 3 observation types announced, 4 listed" in miscounted.problems[0]
+    )
+
+
+def test_predicted_orbits_alone_are_refused_with_the_reason(faults):
+    with pytest.raises(burnfit.BurnfitError, match="are predicted"):
+        burnfit.estimate(faults / "predicted-only")
+
+
+def test_a_station_has_the_sinex_solution_of_its_day(faults):
+    products = load_products(index(faults / "sinex-two-solutions")[0])[0]
+    xs = [
+        stated_site(ObservationHeader("3", "S002"), products, parse(day))[0].position[0]
+        for day in ("2011-001", "2011-095", "2015-001")
+    ]
+    assert xs == pytest.approx([-3213792.869, -3213794.769, -3213794.769], abs=1e-3)
+
+
+def test_a_tar_is_read_like_its_files(faults, tmp_path):
+    (tar,) = (faults / "tar-of-15-minute-files").iterdir()
+    with tarfile.open(tar) as archive:
+        for member in archive:
+            (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
+    loose = [(file.first, file.epochs, file.satellites) for file in burnfit.inspect(tmp_path)]
+    (packed := tmp_path / ".packed.tgz").write_bytes(gzip.compress(tar.read_bytes()))
+    for path in (tar, packed):
+        assert [(file.first, file.epochs, file.satellites) for file in burnfit.inspect(path)] == loose
+        assert [entry.station for entry in index(path)[0]] == ["ZECK"] * 28
+
+
+def test_a_tar_that_is_cut_short_or_holds_another_is_named(faults, tmp_path):
+    (tar,) = (faults / "tar-of-15-minute-files").iterdir()
+    (tmp_path / "cut.tar").write_bytes(tar.read_bytes()[:70000])
+    with tarfile.open(tmp_path / "outer.tar", "w") as outer:
+        (member := tarfile.TarInfo("../inner.tar")).size = tar.stat().st_size
+        outer.addfile(member, io.BytesIO(tar.read_bytes()))
+    cut, nested = (file.problems[0] for file in burnfit.inspect(tmp_path))
+    assert "truncated or damaged tar" in cut and "inside another" in nested
+
+
+def test_legacy_rtcm_is_named_as_unsupported(faults):
+    done = run("monitor", *(faults / "legacy-rtcm").iterdir(), "--idle", "0")
+    assert done.returncode == 1 and "unsupported RTCM messages (1004, 1012)" in done.stderr
+
+
+def test_one_station_alone_does_not_overrule_a_healthy_orbit(tmp_path):
+    """Simulated: the records run on, healthy, for the rest of the day."""
+    day = parse("2016-02-13")
+    burn, observed = (
+        Burn(day + 3 * HOUR, 240.0, np.array([0.002, -0.15, 0.004])),
+        (day + 2 * HOUR, day + 4 * HOUR),
+    )
+    stale = {"precise": False, "flag_lead_s": -24 * HOUR, "upload_delay_s": 24 * HOUR}
+    write_scenario(Scenario(day - 24 * HOUR, 2, (("G25", burn),), "G", ASIA[:1], observed, **stale), tmp_path)
+    result = burnfit.estimate(tmp_path)
+    assert not result.maneuvers and "SIN1 alone shows" in result.unresolved[0].reason
+
+
+def test_an_orbit_file_that_moves_every_satellite_gives_one_warning(data, tmp_path):
+    first, second, _ = (gzip.decompress(path.read_bytes()) for path in sorted((data / "g25-2010").iterdir()))
+    (tmp_path / "a.sp3").write_bytes(first)
+    (tmp_path / "b.sp3").write_bytes(
+        second.replace(b"%c M  cc GPS", b"%c M  cc BDT").replace(b"%c G  cc GPS", b"%c G  cc BDT")
+    )
+    result = burnfit.estimate(tmp_path, satellites="G02,G03,G04,G05,G06")
+    assert not result.maneuvers and not result.unresolved
+    assert ["5 satellites" in warning and "misdated" in warning for warning in result.warnings] == [True]
