@@ -5,7 +5,7 @@ import csv
 import burnfit
 from benchmarks.common import data
 from burnfit.basics.gpstime import from_datetime, parse
-from burnfit.detectors.settings import METHODS
+from burnfit.detectors.names import METHODS
 
 
 def main() -> None:

@@ -138,7 +138,7 @@ def startup(folder: Path) -> None:
 
 def monitor(folder: Path) -> None:
     """100 growing files, copies of one real station with all systems, and all four detectors."""
-    from burnfit.detectors.settings import METHODS
+    from burnfit.detectors.names import METHODS
     from burnfit.live.orbits import Orbits
     from burnfit.live.sources import File
     from burnfit.live.watch import Watch

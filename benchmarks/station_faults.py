@@ -14,8 +14,8 @@ from benchmarks.common import SETTINGS, pool, quiet_network, verdict
 from benchmarks.injection import DAYS, Injector
 from burnfit.basics.gpstime import DAY, HOUR, from_datetime
 from burnfit.detectors.bank import Bank
+from burnfit.detectors.names import MANEUVER
 from burnfit.detectors.prediction import Prediction
-from burnfit.detectors.settings import MANEUVER, DetectorSettings
 from burnfit.errors import BurnfitError
 from burnfit.estimation.resolve import resolve
 from burnfit.gnss.residuals import stated_site, station_residuals
@@ -23,6 +23,7 @@ from burnfit.gnss.signals import CODE, PHASE, Signals
 from burnfit.gnss.tracking import extract_tracks
 from burnfit.gnss.vectors import unit
 from burnfit.gnss.vetting import vetted
+from burnfit.settings import DetectorSettings
 from burnfit_fitting.model import Burn
 
 KINDS = ("drifts", "is moved", "time scale", "a second off", "wrong channel", "phase leaves code")

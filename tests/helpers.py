@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import subprocess
 import sys
 from datetime import datetime
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from burnfit.basics import gpstime
+from burnfit.formats.wrappers import read_text
 from burnfit.gnss.site import site_at
 from burnfit.results.types import Maneuver
 
@@ -122,3 +124,14 @@ def nanu(
        STOP JDAY: {stop[0]:03d}
        STOP TIME ZULU: {stop[1]}
 """
+
+
+def hourly_pieces(path: Path, out: Path) -> None:
+    """A day of RINEX 2 cut into a file for each hour, named HH-station."""
+    text = read_text(str(path))
+    body = text.index(b"\n", text.index(b"END OF HEADER")) + 1
+    starts = {}
+    for epoch in re.finditer(rb"(?m)^ \d\d [ \d]\d [ \d]\d ([ \d]\d) [ \d]\d [ \d]\d\.\d{7}  0", text):
+        starts.setdefault(int(epoch[1]), epoch.start())
+    for (hour, first), last in zip(starts.items(), [*list(starts.values())[1:], None], strict=True):
+        (out / f"{hour:02d}-{path.name[:4]}").write_bytes(text[:body] + text[first:last])

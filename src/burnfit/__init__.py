@@ -11,7 +11,7 @@ from burnfit.errors import BurnfitError
 from burnfit.version import __version__
 
 if TYPE_CHECKING:
-    from burnfit.catalogue.folder import load
+    from burnfit.catalogue.saved import load
     from burnfit.detectors.command import detect
     from burnfit.determination.command import orbit
     from burnfit.exchange.compare import compare
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from burnfit.inspection.command import inspect
     from burnfit.live.command import monitor
     from burnfit.pipeline.command import estimate
+    from burnfit.pipeline.reviewing import recover, review
     from burnfit.reporting.page import report
     from burnfit.results.types import Detection, Maneuver, Result, Unresolved
     from burnfit.simulation.demo import demo
@@ -33,16 +34,19 @@ _HOMES = {
     "export": "exchange.export",
     "fetch": "fetching.command",
     "inspect": "inspection.command",
-    "load": "catalogue.folder",
+    "load": "catalogue.saved",
     "monitor": "live.command",
     "orbit": "determination.command",
+    "recover": "pipeline.reviewing",
     "report": "reporting.page",
+    "review": "pipeline.reviewing",
     "simulate": "simulation.files",
 } | dict.fromkeys(("Detection", "Maneuver", "Result", "Unresolved"), "results.types")
 
 __all__ = [
     "BurnfitError", "Detection", "Maneuver", "Result", "Unresolved", "__version__", "compare", "demo",
-    "detect", "estimate", "export", "fetch", "inspect", "load", "monitor", "orbit", "report", "simulate",
+    "detect", "estimate", "export", "fetch", "inspect", "load", "monitor", "orbit", "recover", "report",
+    "review", "simulate",
 ]  # fmt: skip
 
 

@@ -23,6 +23,10 @@ class FileError(BurnfitError):
         return str(self.skipped)
 
 
+class DoubtfulBurnWarning(UserWarning):
+    """A doubtful burn was exported."""
+
+
 @dataclass(frozen=True, order=True)
 class Skipped:
     """A file, or a part of one, that was left out."""

@@ -5,7 +5,7 @@ import pytest
 
 import burnfit
 from burnfit.basics.gpstime import DAY, HOUR, parse
-from burnfit.detectors.settings import METHODS
+from burnfit.detectors.names import METHODS
 from burnfit.gnss.site import site_at
 from burnfit.simulation.files import write_scenario
 from burnfit.simulation.scenario import Fault, Scenario

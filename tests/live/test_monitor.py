@@ -8,7 +8,7 @@ import pytest
 
 import burnfit
 from burnfit.detectors.bank import latest
-from burnfit.detectors.settings import METHODS
+from burnfit.detectors.names import METHODS
 from burnfit.formats.rinex_observation import read_observations
 from burnfit.formats.rtcm import Decoder
 from burnfit.gnss.ephemeris import Ephemeris

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from burnfit.basics.paths import user_path
 from burnfit.errors import FileError
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A hidden file to write, which takes the place of `path` once it is complete and on disk."""
-    target = Path(path)
+    target = user_path(path)
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -40,7 +41,9 @@ def write(
 
 def refuse_input(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]]) -> None:
     """Raise if writing to `path` would destroy an input."""
-    if os.path.exists(path) and any(_is_same_file(path, other) for other in inputs):
+    if os.path.exists(user_path(path)) and any(
+        _is_same_file(user_path(path), user_path(other)) for other in inputs
+    ):
         raise FileError(path, "is an input and is never written over; choose another name")
 
 

@@ -1,68 +1,123 @@
 """The `--out` folder: an HDF5 catalogue that no crash can damage, and that lets the next run resume.
 
 HDF5 cannot be changed in place safely. Finished work therefore goes into a journal of small files, and
-the catalogue is rewritten from it at the end of a run. Both appear by an atomic rename.
+the catalogue is rewritten from it at the end of a run. Both appear by an atomic rename. A spare copy
+guards against what a disk or a person may do.
 """
 
 import io
-import json
-import os
-import re
 import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from datetime import timedelta
+from itertools import count
 from pathlib import Path
+from typing import Any
 
 import h5py
 from filelock import FileLock, Timeout
 
 from burnfit.basics import atomic
+from burnfit.basics.paths import PathLike, user_path
 from burnfit.catalogue import hdf5
-from burnfit.catalogue.ledger import Ledger, Outcome, Period
+from burnfit.catalogue.hdf5 import Contents
+from burnfit.catalogue.ledger import Ledger, Outcome, Period, digest
+from burnfit.catalogue.saved import JSON_NAME, NAME, DamagedError, load, opened
 from burnfit.errors import BurnfitError, FileError
-from burnfit.formats.wrappers import read_unicode
-from burnfit.inputs.index import Entry
-from burnfit.results.json_values import from_plain
-from burnfit.results.types import SCHEMA, Result
+from burnfit.results.types import Change, Result, Span
 
-NAME, JSON_NAME, REPORT_NAME = "catalogue.h5", "result.json", "report.html"
-_JOURNAL, _LOCK = ".journal", "catalogue.lock"
-_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError)
+_JOURNAL, _LOCK, _SPARE, _UNTOLD = ".journal", "catalogue.lock", ".catalogue.spare", ".untold"
 
 
 class Catalogue(Ledger):
-    """A ledger that is kept in a folder."""
+    """A ledger that is kept in a folder. `contents` is what was last committed, without the journal."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, recover: bool = False) -> None:
         super().__init__()
-        self.folder = folder
-        self.entries: dict[str, Entry] = {}
-        self.result: Result | None = None
-        self.committed: dict[str, Outcome] = {}
-        if (folder / NAME).exists():
-            with _opened(folder / NAME) as file:
-                self._take(hdf5.read_ledger(file))
-                self.entries, self.result = hdf5.read_entries(file), hdf5.read_result(file)
-            self.committed = dict(self.outcomes)
-        else:
-            self.commit(Ledger(), (), Result())
+        self.folder, self.restored_from = folder, ""
+        try:
+            self.contents = _read(folder / NAME) if (folder / NAME).exists() else self._restored()
+        except DamagedError:
+            if not recover:
+                raise
+            self.contents = self._restored()
+        self._take(self.contents.ledger)
         for piece in sorted((folder / _JOURNAL).glob("*.h5")):
-            with _opened(piece) as file:
+            with suppress(DamagedError), opened(piece) as file:  # its work is simply done again
                 self._take(hdf5.read_ledger(file))
         for draft in folder.glob(".*.part"):
             draft.unlink()
+
+    @property
+    def result(self) -> Result:
+        """As last committed."""
+        return self.contents.result or Result()
 
     def add(self, key: str, item: Outcome | Period) -> None:
         """Note finished work, so that it outlasts a crash."""
         super().add(key, item)
         piece = Ledger()
         piece.add(key, item)
-        _save(self.folder / _JOURNAL / f"{key}.h5", piece)
+        atomic.write(self.folder / _JOURNAL / f"{key}.h5", _packed(Contents(piece)))
 
-    def commit(self, ledger: Ledger, entries: Sequence[Entry], result: Result) -> None:
-        """Replace the catalogue, and clear the journal."""
-        _save(self.folder / NAME, ledger, entries, result)
+    def commit(self, contents: Contents) -> None:
+        """Replace the catalogue, and clear the journal. Its changes count as untold until `mark_told`."""
+        contents = replace(contents, serial=self.contents.serial + 1)
+        atomic.write(self.folder / f"{_UNTOLD}-{contents.serial}", b"")
+        self._write(contents)
+        self.contents = contents
         shutil.rmtree(self.folder / _JOURNAL, ignore_errors=True)
+
+    def untold_changes(self) -> tuple[Change, ...] | None:
+        """Those of a run that was killed between its commit and its end; None if it got there."""
+        return self.result.changes if (self.folder / f"{_UNTOLD}-{self.contents.serial}").exists() else None
+
+    def mark_told(self) -> None:
+        """The JSON and the page are as the catalogue is."""
+        for marker in self.folder.glob(f"{_UNTOLD}-*"):
+            marker.unlink()
+
+    def waiting_notices(self) -> dict[str, Any]:
+        """The changes that the user's command has yet to take, by token, the oldest first."""
+        notices = self.contents.notices.items()
+        return {token: notice for token, notice in notices if not self._receipt(token).exists()}
+
+    def mark_delivered(self, token: str) -> None:
+        """The command has taken a change."""
+        atomic.write(self._receipt(token), b"")
+
+    def _receipt(self, token: str) -> Path:
+        return self.folder / _JOURNAL / f"{digest(token)}.delivered"
+
+    def _write(self, contents: Contents) -> None:
+        packed = _packed(contents)
+        for name in (NAME, _SPARE):
+            atomic.write(self.folder / name, packed)
+
+    def _restored(self) -> Contents:
+        """From the spare copy, or else from the JSON. A folder that has neither is a new one."""
+        damaged, spare, saved = (self.folder / name for name in (NAME, _SPARE, JSON_NAME))
+        contents = None
+        with suppress(DamagedError):
+            if spare.exists():
+                contents, self.restored_from = _read(spare), "its spare copy"
+        if contents is None and saved.exists():
+            contents, self.restored_from = (
+                _from_result(load(saved)),
+                f"{JSON_NAME}, which lacks the plots' curves",
+            )
+        if damaged.exists():
+            if contents is None:
+                raise FileError(
+                    damaged,
+                    f"is damaged, and the folder has no spare copy and no {JSON_NAME}; move it away, and "
+                    "run `burnfit estimate` again",
+                )
+            names = (self.folder / f"{NAME}.damaged-{number}" for number in count(1))
+            atomic.write(next(name for name in names if not name.exists()), damaged.read_bytes())
+        self._write(contents := contents or Contents(result=Result()))
+        return contents
 
     def _take(self, ledger: Ledger) -> None:
         self.outcomes.update(ledger.outcomes)
@@ -70,11 +125,11 @@ class Catalogue(Ledger):
 
 
 @contextmanager
-def open_catalogue(folder: str | os.PathLike[str]) -> Iterator[Catalogue]:
+def open_catalogue(folder: PathLike, *, recover: bool = False) -> Iterator[Catalogue]:
     """The folder's catalogue, for this run alone. The lock ends with the process, however that ends."""
-    folder = Path(folder)
+    folder = user_path(folder)
     if (folder / NAME).exists():
-        with _opened(folder / NAME):  # refuse a newer one before anything in the folder is touched
+        with suppress(DamagedError), opened(folder / NAME):  # refuse a newer one before anything is touched
             pass
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -86,68 +141,35 @@ def open_catalogue(folder: str | os.PathLike[str]) -> Iterator[Catalogue]:
     except OSError as error:
         raise FileError(folder, f"cannot be written: {error.strerror}") from error
     with lock:
-        yield Catalogue(folder)
+        yield Catalogue(folder, recover=recover)
 
 
-def load(source: Result | str | os.PathLike[str]) -> Result:
-    """A result from an `--out` folder, its catalogue, or a saved JSON."""
-    if isinstance(source, Result):
-        return source
-    path = Path(source)
-    if path.is_dir():
-        path = path / NAME if (path / NAME).exists() else path / JSON_NAME
-        if not path.exists():
-            raise FileError(
-                source, f"holds no {NAME} and no {JSON_NAME}; make one with `burnfit estimate --out`"
-            )
-    if path.is_file() and h5py.is_hdf5(path):
-        with _opened(path) as file:
-            return hdf5.read_result(file)
-    return result_from_json(str(path), read_unicode(str(path)))
+def existing_folder(path: PathLike) -> Path:
+    """The `--out` folder that a user means by itself or by its catalogue."""
+    folder = user_path(path).parent if user_path(path).name in (NAME, JSON_NAME) else user_path(path)
+    if not any((folder / name).is_file() for name in (NAME, _SPARE, JSON_NAME)):
+        raise FileError(path, f"is no folder with a {NAME}; make one with `burnfit estimate --out`")
+    return folder
 
 
-def result_from_json(path: str, text: str) -> Result:
-    """What `estimate --json` printed."""
-    try:
-        plain = json.loads(text)
-        if not isinstance(plain, dict) or "maneuvers" not in plain:
-            raise ValueError("it has no 'maneuvers'")
-        if plain.get("schema", SCHEMA) != SCHEMA:
-            raise FileError(path, f"has schema {plain['schema']}, from a newer burnfit; upgrade to read it")
-        result = from_plain(Result, plain)
-        if any(len(m.dv_rac_mm_s) != 3 or len(m.dv_rac_sigma_mm_s) != 3 for m in result.maneuvers):
-            raise ValueError("a ΔV does not have three components")
-        if any(
-            not re.fullmatch(r"[GRECJ]\d\d", m.satellite) or not re.fullmatch(r"\w*", m.svn or "")
-            for m in result.maneuvers
-        ):
-            raise ValueError("a satellite is not named like G18")
-    except json.JSONDecodeError as error:
-        raise FileError(path, f"not a burnfit result: {error.msg}", error.lineno) from None
-    except (ValueError, RecursionError) as error:
-        raise FileError(path, f"not a burnfit result: {error}") from None
-    return result
+def _read(path: Path) -> Contents:
+    with opened(path) as file:
+        return hdf5.read(file)
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            version = int(file.attrs["format_version"])
-            if version > hdf5.VERSION:
-                raise FileError(
-                    path,
-                    f"has format version {version}, from a newer burnfit; "
-                    "upgrade to use it. It was not touched",
-                )
-            yield file
-    except _DAMAGE as error:
-        raise FileError(path, f"not a readable burnfit catalogue ({error}). It was not touched") from error
-
-
-def _save(path: Path, ledger: Ledger, entries: Sequence[Entry] = (), result: Result | None = None) -> None:
+def _packed(contents: Contents) -> bytes:
     # Built in memory: the HDF5 library does not recover from a full disk, and a plain write does.
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        hdf5.write(file, ledger, entries, result)
-    atomic.write(path, buffer.getvalue())
+        hdf5.write(file, contents)
+    return buffer.getvalue()
+
+
+def _from_result(result: Result) -> Contents:
+    """Which files each burn had is not known, so only an estimate that knows as much replaces it."""
+    outcomes = [Outcome(Span(u.start, u.end, (u.satellite,)), unresolved=(u,)) for u in result.unresolved]
+    for burn in (*result.maneuvers, *result.rejected):
+        window = Span(burn.epoch - timedelta(hours=1), burn.epoch + timedelta(hours=1), (burn.satellite,))
+        outcomes.append(Outcome(window, (burn,)))
+    ledger = Ledger({digest(o.window, o.unresolved): replace(o, beyond_files=True) for o in outcomes})
+    return Contents(ledger, result=result)

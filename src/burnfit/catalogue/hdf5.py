@@ -1,8 +1,11 @@
-"""The catalogue's HDF5 layout, version 1, as docs/formats.md describes it."""
+"""The catalogue's HDF5 layout, version 2, as docs/formats.md describes it.
+
+Version 1 is the same without `last_arcs`, `notices`, `serial` and the burns' ids, and is read as it stands.
+"""
 
 import json
-from collections.abc import Iterable, Mapping
-from dataclasses import astuple, fields, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, dataclass, field, fields, replace
 from typing import Any
 
 import h5py
@@ -10,11 +13,14 @@ import numpy as np
 
 from burnfit.basics import gpstime
 from burnfit.catalogue.ledger import Ledger, Outcome, Period
+from burnfit.formats.rinex_navigation import GLONASS, KEPLER
+from burnfit.gnss.products import Products, Series, merge_records
 from burnfit.inputs.index import Entry
+from burnfit.results.identity import labelled
 from burnfit.results.json_values import from_plain, to_plain
 from burnfit.results.types import Curves, Maneuver, Result
 
-FORMAT, VERSION = "burnfit catalogue", 1
+FORMAT, VERSION = "burnfit catalogue", 2
 _TEXT = h5py.string_dtype()
 _FILES = np.dtype(
     [
@@ -39,6 +45,7 @@ _BURNS = np.dtype(
         ("dv_rac_sigma_mm_s", "f8", 3),
         ("dv_mm_s", "f8"),
         ("group", _TEXT),
+        *((name, _TEXT) for name in ("id", "quality", "review")),
     ]
 )
 _PASSES = np.dtype(
@@ -47,14 +54,39 @@ _PASSES = np.dtype(
         *((name, "f8") for name in ("first", "last", "apparent_start", "apparent_end", "apparent_dv_mm_s")),
     ]
 )
+_SP3_RECORDS = np.dtype(
+    [
+        ("satellite", "S3"),
+        ("times", "f8"),
+        ("positions", "f8", 3),
+        ("maneuver", "?"),
+        ("predicted", "?"),
+        ("step", "f8"),
+        ("origin", "f8"),
+        ("centre", "S16"),
+    ]
+)
 _BY_STATION = ("residuals", "sites")
 
 
-def write(
-    file: h5py.File, ledger: Ledger, entries: Iterable[Entry] = (), result: Result | None = None
-) -> None:
-    """A whole catalogue, or, without a result, a journal's piece of one."""
-    file.attrs.update({"format": FORMAT, "format_version": VERSION})
+@dataclass(frozen=True)
+class Contents:
+    """All that a catalogue holds. A journal's piece has only finished work."""
+
+    ledger: Ledger = field(default_factory=Ledger)
+    entries: Sequence[Entry] = ()
+    result: Result | None = None
+    last_arcs: Products = field(default_factory=Products)
+    notices: Mapping[str, Any] = field(
+        default_factory=dict
+    )  # changes that no command has yet taken, by token
+    serial: int = 0  # counts the times that it was written
+
+
+def write(file: h5py.File, contents: Contents) -> None:
+    """A whole catalogue, or a journal's piece of one."""
+    ledger, entries, result = contents.ledger, contents.entries, contents.result
+    file.attrs.update({"format": FORMAT, "format_version": VERSION, "serial": contents.serial})
     file["periods"] = json.dumps({key: to_plain(period) for key, period in ledger.periods.items()})
     file["files"] = np.array([astuple(replace(e, path=_printable(e.path))) for e in entries], _FILES)
     outcomes, groups = file.create_group("outcomes"), {}
@@ -68,6 +100,20 @@ def write(
         file["burns"] = np.array(
             [_burn_row(m, groups[m.satellite, m.epoch]) for m in result.maneuvers], _BURNS
         )
+        file["notices"] = json.dumps(contents.notices)
+        _write_arcs(file.create_group("last_arcs"), contents.last_arcs)
+
+
+def read(file: h5py.File) -> Contents:
+    """A whole catalogue, of either version."""
+    ledger, result = read_ledger(file), read_result(file)
+    curves = {(m.satellite, m.epoch): m.curves for o in ledger.outcomes.values() for m in o.maneuvers}
+    rejected = tuple(replace(m, curves=curves.get((m.satellite, m.epoch))) for m in result.rejected)
+    contents = Contents(ledger, _read_entries(file), replace(result, rejected=rejected))
+    if file.attrs["format_version"] == 1:
+        return contents
+    notices, serial = json.loads(file["notices"][()]), int(file.attrs["serial"])
+    return replace(contents, last_arcs=_read_arcs(file["last_arcs"]), notices=notices, serial=serial)
 
 
 def read_ledger(file: h5py.File) -> Ledger:
@@ -82,13 +128,12 @@ def read_ledger(file: h5py.File) -> Ledger:
     return ledger
 
 
-def read_entries(file: h5py.File) -> dict[str, Entry]:
-    """The index of the last run."""
+def _read_entries(file: h5py.File) -> list[Entry]:
     rows: Iterable[list[Any]] = (
         [value.decode() if isinstance(value, bytes) else value for value in row]
         for row in file["files"][()].tolist()
     )
-    return {row[0]: Entry(*row) for row in rows}
+    return [Entry(*row) for row in rows]
 
 
 def read_result(file: h5py.File) -> Result:
@@ -97,9 +142,42 @@ def read_result(file: h5py.File) -> Result:
     groups = (file[name.decode()] for name in file["burns"]["group"]) if result.maneuvers else ()
     return replace(
         result,
-        maneuvers=tuple(
+        maneuvers=labelled(
             replace(m, curves=_read_curves(g)) for m, g in zip(result.maneuvers, groups, strict=True)
         ),
+    )
+
+
+def _write_arcs(group: h5py.Group, arcs: Products) -> None:
+    tables: dict[str, list[np.ndarray]] = {}
+    for name, series in arcs.precise.items():
+        rows = np.zeros(len(series), _SP3_RECORDS)
+        rows["satellite"] = name
+        for part in fields(series):
+            values = getattr(series, part.name)
+            rows[part.name] = np.char.encode(values, errors="replace") if values.dtype.kind == "U" else values
+        tables.setdefault("sp3", []).append(rows)
+    for name, records in arcs.broadcast.items():
+        stored = [
+            (key, "S3" if key == "satellite" else records.dtype[key]) for key in records.dtype.names or ()
+        ]
+        tables.setdefault("glonass" if name[0] == "R" else "kepler", []).append(records.astype(stored))
+    for name, parts in tables.items():
+        group.create_dataset(
+            name, data=np.concatenate(parts), compression="gzip", shuffle=True, fletcher32=True
+        )
+
+
+def _read_arcs(group: h5py.Group) -> Products:
+    rows, precise = group["sp3"][()] if "sp3" in group else np.zeros(0, _SP3_RECORDS), {}
+    for name in np.unique(rows["satellite"]):
+        own = rows[rows["satellite"] == name]
+        columns = {part.name: np.ascontiguousarray(own[part.name]) for part in fields(Series)}
+        precise[name.decode()] = Series(**columns | {"centre": np.char.decode(own["centre"]).astype("U4")})
+    kinds = {"kepler": KEPLER, "glonass": GLONASS}
+    return Products(
+        precise,
+        merge_records([group[name][()].astype(kind) for name, kind in kinds.items() if name in group]),
     )
 
 
@@ -116,7 +194,17 @@ def _burn_row(m: Maneuver, group: str) -> tuple[Any, ...]:
     numbers = [
         value for time, sigma in timing for value in (_seconds(time), np.nan if sigma is None else sigma)
     ]
-    return m.satellite, *numbers, m.dv_rac_mm_s, m.dv_rac_sigma_mm_s, m.dv_mm_s, group
+    return (
+        m.satellite,
+        *numbers,
+        m.dv_rac_mm_s,
+        m.dv_rac_sigma_mm_s,
+        m.dv_mm_s,
+        group,
+        m.id,
+        m.quality,
+        m.review or "",
+    )
 
 
 def _write_burn(group: h5py.Group, burn: Maneuver) -> str:

@@ -15,7 +15,10 @@ from burnfit.cli.fetch import fetch
 from burnfit.cli.inspect import inspect
 from burnfit.cli.monitor import monitor
 from burnfit.cli.orbit import orbit
+from burnfit.cli.recover import recover
 from burnfit.cli.report import report
+from burnfit.cli.review import review
+from burnfit.cli.settings import settings
 from burnfit.cli.simulate import simulate
 from burnfit.cli.terminal import show
 
@@ -29,7 +32,22 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for command in (demo, estimate, detect, monitor, orbit, report, compare, export, fetch, simulate, inspect):
+for command in (
+    demo,
+    estimate,
+    review,
+    detect,
+    monitor,
+    orbit,
+    report,
+    compare,
+    export,
+    fetch,
+    simulate,
+    inspect,
+    settings,
+    recover,
+):
     app.command()(command)
 
 

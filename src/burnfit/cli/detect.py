@@ -6,8 +6,17 @@ from typer import Option
 
 import burnfit
 from burnfit.cli import tables
-from burnfit.cli.options import Json, Methods, Paths, Satellites
-from burnfit.cli.terminal import progress, show, show_json, show_table
+from burnfit.cli.options import (
+    ExcludedCentres,
+    ExcludedSatellites,
+    ExcludedStations,
+    Json,
+    Methods,
+    Paths,
+    Satellites,
+    SettingsFile,
+)
+from burnfit.cli.terminal import progress, show, show_json, show_note, show_table
 from burnfit.results.display import (
     DASH,
     clock,
@@ -27,10 +36,24 @@ def detect(
         str, Option(metavar="LETTERS", help="The systems that phase-velocity solves with.")
     ] = "GRECJ",
     json: Json = False,
+    exclude_station: ExcludedStations = None,
+    exclude_sat: ExcludedSatellites = None,
+    exclude_centre: ExcludedCentres = None,
+    settings: SettingsFile = None,
 ) -> None:
     """Run the detectors on observation files."""
     with progress() as tell:
-        found = burnfit.detect(paths, satellites=satellites, methods=methods, systems=systems, progress=tell)
+        found = burnfit.detect(
+            paths,
+            satellites=satellites,
+            methods=methods,
+            systems=systems,
+            progress=tell,
+            exclude_station=exclude_station,
+            exclude_sat=exclude_sat,
+            exclude_centre=exclude_centre,
+            settings=settings,
+        )
     if json:
         show_json(found.to_dict())
     else:
@@ -58,4 +81,6 @@ def _show(found: "Detections") -> None:
         show_table(["sat", "kind", "method", "first start (GPS)", "end", "stations", "note"], rows, "<" * 7)
     else:
         show("No alarm.")
+    for warning in found.warnings:
+        show_note("\nWarning:", warning)
     tables.skipped(found.skipped)

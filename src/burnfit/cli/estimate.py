@@ -7,7 +7,18 @@ from typer import Option
 
 import burnfit
 from burnfit.cli import tables
-from burnfit.cli.options import From, Json, Paths, Satellites, To
+from burnfit.cli.options import (
+    ExcludedCentres,
+    ExcludedSatellites,
+    ExcludedStations,
+    From,
+    Json,
+    OnChange,
+    Paths,
+    Satellites,
+    SettingsFile,
+    To,
+)
 from burnfit.cli.terminal import progress, say, show_json
 
 
@@ -25,6 +36,21 @@ def estimate(
     ] = None,
     jobs: Annotated[int, Option(metavar="N", help="Processes to use; 0 for one a core.")] = 1,
     scheduler: Annotated[str | None, Option(metavar="URL", help="Run on this Dask cluster.")] = None,
+    suspect: Annotated[
+        list[str] | None,
+        Option(
+            metavar="G26@T",
+            help="Search the observations 3 h either side of T, or over T1/T2, whatever the orbits say.",
+        ),
+    ] = None,
+    exclude_station: ExcludedStations = None,
+    exclude_sat: ExcludedSatellites = None,
+    exclude_centre: ExcludedCentres = None,
+    settings: SettingsFile = None,
+    refit: Annotated[
+        bool, Option("--refit", help="Fit afresh, and replace stored estimates even by poorer ones.")
+    ] = False,
+    on_change: OnChange = None,
 ) -> None:
     """Find the burns and measure each one."""
     with progress() as tell:
@@ -37,10 +63,20 @@ def estimate(
             jobs=jobs,
             scheduler=scheduler,
             progress=tell,
+            exclude_station=exclude_station,
+            exclude_sat=exclude_sat,
+            exclude_centre=exclude_centre,
+            settings=settings,
+            suspect=suspect,
+            refit=refit,
+            on_change=on_change,
         )
     if json:
         show_json(result.to_dict())
+        for warning in result.warnings:
+            if warning.startswith("--on-change"):
+                say(f"warning: {warning}")
     else:
-        tables.result(result)
+        tables.result(result, stored=out is not None)
     if out:
         say(f"Report: {out / 'report.html'}")

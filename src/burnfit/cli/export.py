@@ -1,5 +1,6 @@
 """`burnfit export`."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from typer import Option
 import burnfit
 from burnfit.cli.options import From, Satellites, Saved, To
 from burnfit.cli.terminal import say
+from burnfit.errors import DoubtfulBurnWarning
 
 
 def export(
@@ -25,7 +27,13 @@ def export(
     end: To = None,
 ) -> None:
     """Write a result for orbit determination programs."""
-    text = burnfit.export(result, format, out=out, merge=merge, satellites=satellites, start=start, end=end)
+    with warnings.catch_warnings(record=True) as cautions:
+        warnings.simplefilter("always", DoubtfulBurnWarning)
+        text = burnfit.export(
+            result, format, out=out, merge=merge, satellites=satellites, start=start, end=end
+        )
+    for caution in cautions:
+        say(f"warning: {caution.message}")
     if out:
         say(f"Wrote {out}")
         return

@@ -7,17 +7,27 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import burnfit
-from burnfit.cli.options import Json, Methods, Satellites
+from burnfit.cli.options import (
+    ExcludedCentres,
+    ExcludedSatellites,
+    ExcludedStations,
+    Json,
+    Methods,
+    OnChange,
+    Satellites,
+    SettingsFile,
+)
 from burnfit.cli.terminal import say, show, show_json
 from burnfit.results.display import (
     clock,
     date_and_time,
     thrust,
-    with_sigma,
+    velocities,
 )
 
 if TYPE_CHECKING:
-    from burnfit.live.watch import Event
+    from burnfit.live.stories import Event
+    from burnfit.results.types import Detection, Maneuver
 
 
 def monitor(
@@ -38,13 +48,29 @@ def monitor(
     ] = None,
     wait: Annotated[float, Option(metavar="S", help="How long to wait for a slow station.")] = 10.0,
     json: Json = False,
+    exclude_station: ExcludedStations = None,
+    exclude_sat: ExcludedSatellites = None,
+    exclude_centre: ExcludedCentres = None,
+    settings: SettingsFile = None,
+    on_change: OnChange = None,
 ) -> None:
     """Run the detectors on live data, until Ctrl-C."""
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.default_int_handler)
     try:
         for event in burnfit.monitor(
-            sources, orbits, satellites=satellites, methods=methods, idle_s=idle, wait_s=wait, notify=say
+            sources,
+            orbits,
+            satellites=satellites,
+            methods=methods,
+            idle_s=idle,
+            wait_s=wait,
+            notify=say,
+            on_change=on_change,
+            exclude_station=exclude_station,
+            exclude_sat=exclude_sat,
+            exclude_centre=exclude_centre,
+            settings=settings,
         ):
             if json:
                 show_json(event.to_dict(), indent=None)
@@ -55,23 +81,38 @@ def monitor(
 
 
 def _show(happened: "Event") -> None:
-    """One line of `monitor`."""
-    alarm, m = happened.detection, happened.estimate
-    if m:
-        dv = ", ".join(with_sigma(*pair) for pair in zip(m.dv_rac_mm_s, m.dv_rac_sigma_mm_s, strict=True))
-        show(
-            f"{'':19}  {m.satellite}  ΔV ({dv}) mm/s at "
-            f"{clock(m.epoch, m.epoch_sigma_s)}, from {clock(m.start)} to {clock(m.end)}"
-            + (f"; {thrust(m)}" if m.shape else "")
-        )
-        return
-    where = alarm.station or " ".join(alarm.stations)
+    """A line for each update of a burn, and for each alarm that is of no burn."""
+    alarm, burn = happened.detection, happened.estimate
+    if alarm.event is None:
+        show(f"{date_and_time(alarm.raised or alarm.start)}  {alarm.satellite or '   '}  {_alarm(alarm)}")
+    for update in happened.updates:
+        when = "" if burn or update == "not confirmed" else date_and_time(alarm.raised or alarm.start)
+        text = _fitted(update, burn) if burn else _unfitted(update, alarm)
+        show(f"{when:19}  {alarm.event}  {update:13}  {text}")
+
+
+def _alarm(alarm: "Detection") -> str:
     span = f"from {clock(alarm.start)[:8]}" + (f" to {clock(alarm.end)[:8]}" if alarm.end else "")
-    parts = [
-        date_and_time(alarm.raised or alarm.start),
-        alarm.satellite or "   ",
-        f"{alarm.kind} {span}",
-        f"[{alarm.method} {where}".strip() + "]",
-        alarm.note,
-    ]
-    show("  ".join(parts).rstrip())
+    source = f"{alarm.method} {alarm.station or ' '.join(alarm.stations)}".strip()
+    return f"{alarm.kind} {span}  [{source}]  {alarm.note}".rstrip()
+
+
+def _unfitted(update: str, alarm: "Detection") -> str:
+    if update == "confirmed":
+        return f"by {' '.join(alarm.stations)}  [{alarm.method}]"
+    return _alarm(alarm) if update == "raised" else "no fit has found a burn"
+
+
+def _fitted(update: str, burn: "Maneuver") -> str:
+    *components, size = velocities(burn)
+    start, end = clock(burn.start, burn.start_sigma_s), clock(burn.end, burn.end_sigma_s)
+    return {
+        "raised": "by the fit of another burn",
+        "confirmed": f"by a fit to {' '.join(burn.stations)}",
+        "still burning": f"since {start}; {size} mm/s so far",
+        "ended": f"at {end}, from {start}",
+    }.get(
+        update,
+        f"({', '.join(components)}) mm/s at {clock(burn.epoch, burn.epoch_sigma_s)}; {thrust(burn)}, "
+        f"{burn.quality}",
+    )

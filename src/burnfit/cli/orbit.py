@@ -7,7 +7,16 @@ from typer import Option
 
 import burnfit
 from burnfit.cli import tables
-from burnfit.cli.options import From, Json, Paths, To
+from burnfit.cli.options import (
+    ExcludedCentres,
+    ExcludedSatellites,
+    ExcludedStations,
+    From,
+    Json,
+    Paths,
+    SettingsFile,
+    To,
+)
 from burnfit.cli.terminal import progress, say, show, show_json, show_note, show_table
 from burnfit.results.display import (
     DASH,
@@ -32,6 +41,10 @@ def orbit(
         Path | None, Option(metavar="FILE.html", help="The page to write; by default beside the SP3 file.")
     ] = None,
     json: Json = False,
+    exclude_station: ExcludedStations = None,
+    exclude_sat: ExcludedSatellites = None,
+    exclude_centre: ExcludedCentres = None,
+    settings: SettingsFile = None,
 ) -> None:
     """Determine the orbit through a burn or a gap."""
     page = report or Path(
@@ -39,7 +52,18 @@ def orbit(
     )
     with progress() as tell:
         found = burnfit.orbit(
-            paths, satellite, out, start=start, end=end, merge=merge, report=page, progress=tell
+            paths,
+            satellite,
+            out,
+            start=start,
+            end=end,
+            merge=merge,
+            report=page,
+            progress=tell,
+            exclude_station=exclude_station,
+            exclude_sat=exclude_sat,
+            exclude_centre=exclude_centre,
+            settings=settings,
         )
     if json:
         show_json(found.to_dict())

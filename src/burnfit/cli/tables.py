@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING
 from burnfit.cli.terminal import show, show_note, show_table
 from burnfit.results.display import (
     SIMULATED_NOTICE,
+    changed_burns,
     clock,
     count,
     date_and_time,
+    dated,
     headline,
+    one_line,
     thrust,
-    with_sigma,
+    velocities,
 )
 
 if TYPE_CHECKING:
@@ -23,12 +26,19 @@ if TYPE_CHECKING:
 _MOST_SKIPPED = 20
 
 
-def result(found: Result) -> None:
-    """`estimate`."""
+def result(found: Result, *, stored: bool = False) -> None:
+    """`estimate`. Only a run that is `stored` in a catalogue knows what has changed."""
     show(headline(found))
     if found.simulated:
         show(SIMULATED_NOTICE)
+    if stored:
+        show("\n" + ("Changes:" if found.changes else "Nothing has changed since the last run."))
+    for change, burn in changed_burns(found):
+        show(f"  {change:9}  {one_line(burn)}")
     maneuvers(found.maneuvers)
+    for title, burns in (("Rejected", found.rejected), ("Withdrawn", found.withdrawn)):
+        if burns:
+            show_note(f"\n{title}:", " ".join(str(m.id) for m in burns))
     if found.unresolved:
         show("\nUnresolved: the data neither confirm nor clear these.")
     for item in found.unresolved:
@@ -52,38 +62,30 @@ def maneuvers(burns: Sequence[Maneuver]) -> None:
         return
     rows = []
     for m in burns:
-        values = [
-            with_sigma(*pair).partition(" ± ")
-            for pair in zip((*m.dv_rac_mm_s, m.dv_mm_s), (*m.dv_rac_sigma_mm_s, m.dv_sigma_mm_s), strict=True)
-        ]
-        rows.append(
-            [
-                m.satellite,
-                date_and_time(m.epoch, 1),
-                clock(m.start),
-                clock(m.end),
-                *(value for value, _, _ in values),
-            ]
-        )
-        times = [
-            f"±{max(sigma, 0.1):.1f} s" if sigma else ""
-            for sigma in (m.epoch_sigma_s, m.start_sigma_s, m.end_sigma_s)
-        ]
-        rows.append(["", *times, *(f"±{sigma}" if sigma else "" for _, _, sigma in values)])
+        times = dated(m.epoch, m.epoch_sigma_s), clock(m.start, m.start_sigma_s), clock(m.end, m.end_sigma_s)
+        cells = [text.partition(" ± ") for text in (*times, *velocities(m))]
+        rows.append([m.satellite, *(value for value, _, _ in cells)])
+        rows.append(["", *(f"±{sigma}" if sigma else "" for _, _, sigma in cells)])
     show()
     show_table(
         ["sat", "epoch (GPS time)", "start", "end", "radial", "along", "cross", "|ΔV| mm/s"], rows, "<>>>>>>>"
     )
     show()
-    one_day = len({m.epoch.date() for m in burns}) == 1
     for m in burns:
-        when = clock(m.epoch)[:5] if one_day else date_and_time(m.epoch)[:16]
         who = " ".join(filter(None, [m.svn, m.block]))
+        state = ", ".join(filter(None, [m.quality, m.review])).capitalize()
         seen = f", {len(m.witnesses)} of {count(len(m.stations), 'station')} watching" if m.stations else ""
         seen += f"; {thrust(m)}" if m.shape else ""
         show_note(
-            f"{m.satellite} {when}",
-            " ".join([f"{who + '. ' if who else ''}From {', '.join(m.evidence)}{seen}.", *m.warnings]),
+            m.id or m.satellite,
+            " ".join(
+                [
+                    f"{state}. " * bool(state)
+                    + f"{who}. " * bool(who)
+                    + f"From {', '.join(m.evidence)}{seen}.",
+                    *m.warnings,
+                ]
+            ),
         )
 
 

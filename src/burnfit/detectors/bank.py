@@ -9,17 +9,17 @@ import numpy as np
 from burnfit.basics import gpstime
 from burnfit.detectors.forward_backward import ForwardBackward
 from burnfit.detectors.frames import Assembler, Block, Detector
+from burnfit.detectors.names import MANEUVER, METHODS, STATION
 from burnfit.detectors.network import Network
 from burnfit.detectors.phase_velocity import PhaseVelocity
 from burnfit.detectors.prediction import Prediction
 from burnfit.detectors.pseudorange import Pseudorange
-from burnfit.detectors.settings import MANEUVER, METHODS, STATION, DetectorSettings
 from burnfit.detectors.stream import StationStream
 from burnfit.gnss import broadcast
 from burnfit.gnss.signals import Finding, Signals
 from burnfit.results.crowds import crowd_cause, crowds
 from burnfit.results.types import Detection
-from burnfit.settings import ObservationSettings
+from burnfit.settings import DetectorSettings, ObservationSettings
 
 _TOGETHER, _REMEMBERED = timedelta(minutes=10), timedelta(hours=2)
 

@@ -1,20 +1,22 @@
 """`burnfit detect`: the detectors over observation files."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from burnfit.basics.constants import SYSTEMS
+from burnfit.basics.paths import PathLike
 from burnfit.basics.progress import Progress, silent
 from burnfit.detectors.bank import latest, station_alarm
+from burnfit.detectors.events import Events
 from burnfit.detectors.files import run_detectors
-from burnfit.detectors.settings import METHODS, DetectorSettings
+from burnfit.detectors.names import METHODS
 from burnfit.errors import BurnfitError, Skipped, UsageError
+from burnfit.inputs.choices import Names, admitted, check_not_excluded, chosen_settings
 from burnfit.inputs.index import Paths, index, require_orbits, station_days
 from burnfit.inputs.selection import check_known, satellite_list
 from burnfit.results.json_values import to_plain
 from burnfit.results.types import SCHEMA, Detection
-from burnfit.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Detections:
 
     detections: tuple[Detection, ...]
     skipped: tuple[Skipped, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `detect --json` prints."""
@@ -36,6 +39,10 @@ def detect(
     methods: str | Iterable[str] | None = None,
     systems: str = SYSTEMS,
     progress: Progress = silent,
+    exclude_station: Names = None,
+    exclude_sat: Names = None,
+    exclude_centre: Names = None,
+    settings: PathLike | None = None,
 ) -> Detections:
     """Run the detectors on the observation files under `paths`, against the orbits found there.
 
@@ -44,11 +51,16 @@ def detect(
     wanted, chosen = satellite_list(satellites), method_list(methods)
     if not systems or set(systems.upper()) - set(SYSTEMS):
         raise UsageError(f"'{systems}' is not a choice of systems; use letters from {SYSTEMS}")
+    tuned = chosen_settings(settings, exclude_station, exclude_sat, exclude_centre)
+    check_not_excluded(wanted, tuned.excluded)
     entries, skipped = index(paths)
+    entries, excluded, warnings = admitted(entries, tuned.excluded)
+    skipped += excluded
     if not station_days(entries):
         raise BurnfitError("no observation file found; the detectors need stations' RINEX observations")
     require_orbits(entries, skipped)
-    run = run_detectors(entries, chosen, DetectorSettings(systems=systems.upper()), Settings(), progress)
+    detectors = tuned.detectors if systems == SYSTEMS else replace(tuned.detectors, systems=systems.upper())
+    run = run_detectors(entries, chosen, detectors, tuned, progress)
     alarms, notes = list(run.alarms), [*skipped, *run.skipped, *run.orbitless]
     for path, finding in run.findings:
         if finding.unexplained:
@@ -57,9 +69,16 @@ def detect(
             notes.append(Skipped(path, str(finding)))
     if not (run.watched or alarms or run.findings):
         raise BurnfitError("no observation could be used:\n" + "\n".join(map(str, sorted(set(notes))[:10])))
-    check_known(wanted, run.watched)
-    kept = (alarm for alarm in latest(alarms) if not wanted or alarm.satellite in wanted)
-    return Detections(tuple(kept), tuple(sorted(set(notes))))
+    warnings += check_known(wanted, run.watched)
+    kept = (alarm for alarm in _in_events(latest(alarms)) if not wanted or alarm.satellite in wanted)
+    return Detections(tuple(kept), tuple(sorted(set(notes))), tuple(warnings))
+
+
+def _in_events(alarms: list[Detection]) -> list[Detection]:
+    events = Events()
+    for alarm in alarms:  # in a file, an event is known before its first hints are judged
+        events.labelled(alarm)
+    return [own for alarm in alarms if (own := events.labelled(alarm))]
 
 
 def method_list(methods: str | Iterable[str] | None) -> list[str]:

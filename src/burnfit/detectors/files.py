@@ -11,14 +11,13 @@ from burnfit.basics.progress import Progress
 from burnfit.detectors.bank import Bank, latest
 from burnfit.detectors.frames import Block
 from burnfit.detectors.prediction import Prediction
-from burnfit.detectors.settings import DetectorSettings
 from burnfit.errors import Skipped
 from burnfit.gnss.signals import Finding
 from burnfit.gnss.vetting import vetted
 from burnfit.inputs.index import Entry, station_days
 from burnfit.inputs.loading import load_products, load_signals
 from burnfit.results.types import Detection
-from burnfit.settings import Settings
+from burnfit.settings import DetectorSettings, Settings
 
 
 @dataclass
@@ -45,7 +44,7 @@ def run_detectors(
     for day, group in groupby(station_days(entries).items(), key=lambda item: item[0][0]):
         products, problems = load_products(entries, day * DAY - reach, (day + 1) * DAY + reach)
         run.skipped += problems
-        prediction = Prediction(products, settings)
+        prediction = Prediction(products.without(settings.excluded.satellites), settings)
         bank = bank or Bank(prediction, methods, detectors)
         bank.prediction = prediction
         blocks: list[Block] = []

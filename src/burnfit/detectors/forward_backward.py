@@ -11,9 +11,10 @@ import numpy as np
 
 from burnfit.basics.gpstime import HOUR, stamp
 from burnfit.detectors.frames import BACKWARD, CODE, FORGET_S, FORWARD, SIGHT, Frame
-from burnfit.detectors.settings import MANEUVER, DetectorSettings
+from burnfit.detectors.names import MANEUVER
 from burnfit.detectors.thresholds import CodeThresholds, Judged, trend
 from burnfit.results.types import Detection
+from burnfit.settings import DetectorSettings
 
 METHOD = "forward-backward"
 _TREND_SHARE = 0.25  # of the threshold

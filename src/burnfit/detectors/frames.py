@@ -38,12 +38,10 @@ class Block:
             found[self.satellites[column]] = float(times[-1]) if len(times) >= _FEWEST_EPOCHS else -np.inf
         return found
 
-    def until(self, time: float) -> "Block":
-        """The epochs before a time."""
-        early = self.times < time
-        return Block(
-            self.station, self.satellites, self.times[early], self.column[early], self.values[:, early]
-        )
+    def between(self, first: float, last: float) -> "Block":
+        """The epochs from one time up to another."""
+        own = (self.times >= first) & (self.times < last)
+        return Block(self.station, self.satellites, self.times[own], self.column[own], self.values[:, own])
 
 
 @dataclass(frozen=True)

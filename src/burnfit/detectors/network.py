@@ -8,11 +8,13 @@ import numpy as np
 
 from burnfit.basics.constants import SAMPLING_S
 from burnfit.detectors.frames import FORGET_S, SIGMA, SINE, STEP, Frame, Memory
-from burnfit.detectors.settings import MANEUVER, STATION, WEAK, DetectorSettings
+from burnfit.detectors.names import MANEUVER, STATION, WEAK
 from burnfit.gnss.calibration import low_elevation
 from burnfit.results.types import Detection
+from burnfit.settings import DetectorSettings
 
 METHOD = "network"
+ALREADY_OFF = "already off its orbit when it came into view"
 # All in metres an epoch.
 _FIRST_NOISE, _LEAST_NOISE, _BASELINE_WALK = 0.025, 0.008, 0.002
 _RATE_SIGMA, _RATE_SIGMA_PER_M = 0.03, 0.015  # of a satellite that has just risen
@@ -158,7 +160,7 @@ class Network:
         if kind == MANEUVER:
             self._burning[satellite] = 0
             if (memory.seen[firing, satellite] <= run[firing]).all():
-                note += "; already off its orbit when it came into view, so the burn was earlier"
+                note += f"; {ALREADY_OFF}, so the burn was earlier"
         else:
             memory.baseline[firing, satellite] += innovation[firing]
             memory.run[firing, satellite] = 0

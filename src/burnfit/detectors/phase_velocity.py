@@ -7,9 +7,10 @@ import numpy as np
 from burnfit.basics.constants import SAMPLING_S
 from burnfit.basics.gpstime import stamp
 from burnfit.detectors.frames import FORGET_S, SIGHT, SINE, STEP, Frame, Memory
-from burnfit.detectors.settings import MANEUVER, STATION, DetectorSettings
+from burnfit.detectors.names import MANEUVER, STATION
 from burnfit.gnss.statistics import median
 from burnfit.results.types import Detection
+from burnfit.settings import DetectorSettings
 
 METHOD = "phase-velocity"
 _LEFT_OUT_M = 0.1  # a satellite this far from the others would smear its error over their residuals

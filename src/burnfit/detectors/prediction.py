@@ -1,5 +1,6 @@
 """The orbits and clocks that the detectors hold the data against."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -16,10 +17,12 @@ from burnfit.gnss.signals import CODE, Signals
 from burnfit.gnss.vectors import dot, norm
 from burnfit.screening.arcs import Arc
 from burnfit.screening.candidates import Candidate
+from burnfit.screening.chains import separation
 from burnfit.screening.stretches import stretches
 from burnfit.screening.suspicions import screen
 from burnfit.settings import Settings
-from burnfit_fitting.model import Orbit
+from burnfit_fitting.joint import Solution
+from burnfit_fitting.model import Burn, Orbit
 from burnfit_orbit.initial import POINTS_NEEDED
 
 _CLOCK_SIGMA_M, _CLOCK_DRIFT_SIGMA_M_S = 0.5, 0.4 / HOUR  # of a clock extrapolated along a line
@@ -49,6 +52,16 @@ class Bracket:
     axis_step_m: float
 
 
+@dataclass(frozen=True)
+class NewOrbit:
+    """A satellite's orbit with the burns that have been measured, for as long as the products lack them."""
+
+    old: Predicted
+    orbit: Orbit
+    since: float
+    dv_sigma_m_s: float
+
+
 class Prediction(Ephemeris):
     """The products, then, for a satellite that is observed beyond them, our own arc through its last
     trusted positions. That holds the last good broadcast orbit for days, where a record lasts hours."""
@@ -56,6 +69,7 @@ class Prediction(Ephemeris):
     def __init__(self, products: Products, settings: Settings, span_s: float = DAY) -> None:
         super().__init__(products, span_s)
         self._settings = settings
+        self.new_orbits: dict[str, NewOrbit] = {}
         self._arcs = lru_cache(maxsize=None)(self._trusted_arcs)
         self._continued = lru_cache(maxsize=256)(self._continuation)
         self._bracket = lru_cache(maxsize=64)(self._fit_bracket)
@@ -76,7 +90,24 @@ class Prediction(Ephemeris):
             if satellite in holes and (wanted := seen & holes[satellite][1]).any():
                 pattern = satellite_pattern(self.products.antennas, satellite, table.times[0])
                 table.enter(holes[satellite][0], self._own_course(satellite, table.times, wanted), pattern)
+            if satellite in holes and satellite in self.new_orbits and seen.any():
+                self._follow(satellite, table, holes[satellite][0])
         return table, np.arange(len(rows))
+
+    def new_orbit(self, candidate: Candidate, burns: Sequence[Burn], dv_sigma_m_s: float) -> NewOrbit | None:
+        """The arc before a candidate, carried on through these burns."""
+        assert candidate.before is not None
+        first, last = candidate.before.last, burns[-1].end + self._settings.screening.open_window_s
+        try:
+            dynamics, solution = fit_arc(
+                candidate.satellite, candidate.before, min(first, burns[0].start), last, self._settings
+            )
+            orbit = dynamics.orbit(solution.parameters, burns)
+        except FAILURES:
+            return None
+        return NewOrbit(
+            _with_sigma(solution, candidate.before, first, last), orbit, burns[-1].end, dv_sigma_m_s
+        )
 
     def brackets(self, satellite: str, first: float, last: float) -> list[Bracket]:
         """Those whose windows reach into a span."""
@@ -111,6 +142,26 @@ class Prediction(Ephemeris):
             np.mean(1 / (2 / norm(s[:, :3]) - dot(s[:, 3:], s[:, 3:]) / GM_EARTH)) for s in states
         )
         return Bracket(forward, backward, float(after - before))
+
+    def _follow(self, satellite: str, table: Table, column: int) -> None:
+        """Put the new orbit in wherever the table still has the old one. Its clock stays."""
+        new, times = self.new_orbits[satellite], table.times
+        rows = np.flatnonzero(
+            (times > new.since) & (times < new.old.times[-1]) & np.isfinite(table.vectors[:, column, 9])
+        )
+        if not len(rows):
+            return
+        entered, (old, sigma) = table.vectors[rows, column], new.old.course(times[rows])
+        states = new.orbit.states(times[rows])
+        stale = separation(entered[:, :6], old) < separation(entered[:, :6], states)
+        rows, entered, old, states = rows[stale], entered[stale], old[stale], states[stale]
+        entered[:, :6] += states - old
+        table.vectors[rows, column] = entered
+        drift = 3 * new.dv_sigma_m_s * (times[rows] - new.since)
+        table.sigma[rows, column] = np.hypot(np.maximum(table.sigma[rows, column], sigma[stale]), drift)
+        table.issue[rows, column] += (
+            np.sign(table.issue[rows, column]) * new.dv_sigma_m_s
+        )  # a source of its own
 
     def _own_course(self, satellite: str, times: np.ndarray, wanted: np.ndarray) -> Course:
         course = Course.empty(len(times))
@@ -155,6 +206,10 @@ class Prediction(Ephemeris):
             _, solution = fit_arc(satellite, arc, first, last, self._settings)
         except FAILURES:
             return None
-        times = np.linspace(first, last, 49)
-        variance = np.trace(solution.system.position_covariance((), times), axis1=1, axis2=2)
-        return Predicted(solution.orbit, times, _RANGE_SHARE * np.sqrt(variance) + arc.from_broadcast[-1])
+        return _with_sigma(solution, arc, first, last)
+
+
+def _with_sigma(solution: Solution, arc: Arc, first: float, last: float) -> Predicted:
+    times = np.linspace(first, last, 49)
+    variance = np.trace(solution.system.position_covariance((), times), axis1=1, axis2=2)
+    return Predicted(solution.orbit, times, _RANGE_SHARE * np.sqrt(variance) + arc.from_broadcast[-1])

@@ -6,9 +6,10 @@ import numpy as np
 
 from burnfit.basics.gpstime import stamp
 from burnfit.detectors.frames import FORGET_S, Frame, Memory
-from burnfit.detectors.settings import MANEUVER, STATION, STRONG, WEAK, DetectorSettings
+from burnfit.detectors.names import MANEUVER, STATION, STRONG, WEAK
 from burnfit.detectors.thresholds import CodeThresholds, Judged, trend
 from burnfit.results.types import Detection
+from burnfit.settings import DetectorSettings
 
 METHOD = "pseudorange"
 _GROWTH_SHARE = 0.75  # of the threshold

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from burnfit.detectors.frames import CODE, SIGMA, SINE, Frame, Memory
-from burnfit.detectors.settings import DetectorSettings
 from burnfit.gnss.calibration import low_elevation
 from burnfit.gnss.statistics import median, weighted_mean
+from burnfit.settings import DetectorSettings
 
 _FIRST_REFRESHES = (20, 120, 480)  # samples; later ones come at the refresh period
 _BIAS_EPOCHS = 120

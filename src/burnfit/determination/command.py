@@ -7,6 +7,7 @@ from dataclasses import replace
 from burnfit.arcs.fit import FAILURES
 from burnfit.basics import atomic
 from burnfit.basics.gpstime import DAY
+from burnfit.basics.paths import PathLike, user_path
 from burnfit.basics.progress import Progress, silent
 from burnfit.determination.fit import determine
 from burnfit.determination.plot import formal_errors
@@ -20,18 +21,20 @@ from burnfit.formats.recognise import recognise
 from burnfit.formats.sp3 import read_sp3
 from burnfit.formats.sp3_writer import format_sp3, merge_into
 from burnfit.gnss.tracking import Track
+from burnfit.inputs.choices import Names, admitted, check_not_excluded, chosen_settings
 from burnfit.inputs.index import SIMULATED, Entry, Paths, index, require_orbits, station_days
 from burnfit.inputs.loading import load_products, product_entries, read_all
 from burnfit.inputs.selection import When, satellite_list, time_span
 from burnfit.pipeline import planning, tasks
 from burnfit.pipeline.workers import Workers, workers
 from burnfit.reporting.page import render
+from burnfit.results.identity import labelled
 from burnfit.results.json_values import to_plain
 from burnfit.results.types import Result
 from burnfit.screening.candidates import Candidate
 from burnfit.settings import Settings
 
-_MOST_ROWS = 3000
+_MORE_ROWS = 1.5  # a whole day's orbit needs more than its burn does
 
 
 def orbit(
@@ -44,6 +47,10 @@ def orbit(
     merge: str | os.PathLike[str] | None = None,
     report: str | os.PathLike[str] | None = None,
     progress: Progress = silent,
+    exclude_station: Names = None,
+    exclude_sat: Names = None,
+    exclude_centre: Names = None,
+    settings: PathLike | None = None,
 ) -> OrbitResult:
     """Determine a satellite's orbit through a burn or a gap, and write it to `out` as SP3-d.
 
@@ -53,21 +60,28 @@ def orbit(
     names, span = satellite_list(satellite), time_span(start, end)
     if len(names) != 1:
         raise UsageError("name one satellite")
+    chosen = chosen_settings(settings, exclude_station, exclude_sat, exclude_centre)
+    check_not_excluded(names, chosen.excluded)
     entries, skipped = index(paths, progress=progress)
+    entries, excluded, warnings = admitted(entries, chosen.excluded)
+    skipped += excluded
+    merge = user_path(merge) if merge else None
     require_orbits(entries, skipped)
     inputs = [
         *(entry.path for entry in entries),
         *(note.path for note in skipped),
-        *([merge] if merge else []),
+        *([str(merge)] if merge else []),
     ]
     atomic.refuse_input(out, inputs)
     original = _centre_file(str(merge)) if merge else None
-    settings = Settings()
-    settings = replace(settings, search=replace(settings.search, most_rows=_MOST_ROWS))
+    chosen = replace(
+        chosen, search=replace(chosen.search, most_rows=round(_MORE_ROWS * chosen.search.most_rows))
+    )
 
     with workers(1, None, progress) as pool:
-        product, notes = _determine(names[0], entries, span, settings, pool)
+        product, notes = _determine(names[0], entries, span, chosen, pool)
         result = product.result(tuple(sorted({*skipped, *notes})))
+    result = replace(result, maneuvers=labelled(result.maneuvers), warnings=(*result.warnings, *warnings))
 
     simulated = any(entry.simulated for entry in entries)
     if original:
@@ -75,7 +89,7 @@ def orbit(
     else:
         atomic.write(out, format_sp3(product.records(result.times)[0], _comments(result, simulated)), inputs)
     if report is not None:
-        atomic.write(report, _page(result, entries, settings), [out, *(entry.path for entry in entries)])
+        atomic.write(report, _page(result, entries, chosen), [out, *(entry.path for entry in entries)])
     return result
 
 
@@ -84,7 +98,9 @@ def _determine(
 ) -> tuple[Product, list[Skipped]]:
     without_clocks = [entry for entry in entries if entry.kind != "clock"]
     products, problems = load_products(without_clocks, span[0] - 10 * DAY, span[1] + 10 * DAY)
-    candidate, suspects = choose_candidate(products, entries, satellite, *span, settings)
+    candidate, suspects = choose_candidate(
+        products.without(settings.excluded.satellites), entries, satellite, *span, settings
+    )
     tracks, notes = _tracks(candidate, suspects, entries, settings, pool)
     if not (tracks or candidate.before and candidate.after):
         raise BurnfitError(

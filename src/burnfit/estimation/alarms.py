@@ -6,8 +6,8 @@ import numpy as np
 
 from burnfit.basics.constants import SAMPLING_S
 from burnfit.detectors import frames
+from burnfit.detectors.names import MANEUVER
 from burnfit.detectors.network import Network
-from burnfit.detectors.settings import MANEUVER, DetectorSettings
 from burnfit.estimation.problem import EstimationProblem
 from burnfit.estimation.residuals import compare_tracks
 from burnfit.gnss.signals import slots_of
@@ -22,7 +22,7 @@ def alarms_near(
     problem: EstimationProblem, burn: Burn, without: Orbit, stations: Sequence[str]
 ) -> tuple[Detection, ...]:
     """Replay these stations' phase against the orbit that lacks the burn."""
-    settings = DetectorSettings()
+    settings = problem.settings.detectors
     tracks = [
         t.between(burn.start - _BEFORE_S, burn.start + _AFTER_S)
         for t in problem.tracks

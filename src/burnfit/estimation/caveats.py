@@ -9,6 +9,7 @@ from burnfit.estimation.measure import Measured, Watch
 from burnfit.estimation.problem import EstimationProblem
 from burnfit.estimation.range_rows import RANGES
 from burnfit.estimation.settling import Found
+from burnfit.results import quality
 from burnfit_fitting.uncertainty import Posterior
 from burnfit_orbit.dynamics import earth_orientation_status
 
@@ -21,9 +22,7 @@ def timing_warnings(estimate: Posterior, watch: Watch) -> list[str]:
     shortest, longest = estimate.duration_bounds
     lasted = f"{shortest:.0f} to {longest:.0f} s" if shortest else f"at most {longest:.0f} s"
     if watch.running:
-        warnings.append(
-            "The data end before the burn can be seen to: the ΔV is what has been applied so far."
-        )
+        warnings.append(f"{quality.RUNNING}: the ΔV is what has been applied so far.")
     elif not (watch.start or watch.end):
         why = "The data" if watch.witnesses else "No station watched the burn, and the other data"
         warnings.append(f"{why} give no start or end; it lasted {lasted}.")
@@ -43,14 +42,14 @@ def shape_warnings(measured: Measured) -> list[str]:
     """One if the thrust has no shape that burnfit knows."""
     if measured.shapes is None or measured.shapes.explained:
         return []
-    return ["No simple shape of thrust explains the data; the profile is rough, and the sigmas are widened."]
+    return [f"{quality.NO_SHAPE}; the profile is rough, and the sigmas are widened."]
 
 
 def rival_warnings(estimate: Posterior) -> list[str]:
     """One for each other epoch that fits."""
     return [
         f"A burn at {iso(rival.epoch, 0)} of {tuple(np.round(rival.dv * 1e3, 1).tolist())} mm/s "
-        "fits about as well."
+        f"{quality.RIVAL}."
         for rival in estimate.rivals
     ]
 
@@ -61,6 +60,10 @@ def data_warnings(problem: EstimationProblem, found: Found) -> list[str]:
     if problem.other_arc is None:
         side = "after" if problem.forward else "before"
         warnings.append(f"There is no orbit {side} the burn: it rests on the observations alone.")
+        if found.ranges and len(found.ranges.stations) == 1:
+            warnings.append(
+                f"{quality.LONE_STATION}: a fault there, or of the satellite's clock, could look the same."
+            )
     if problem.tracks and not found.ranges:
         warnings.append("The observations were left out: they are too far from the burn, or fit no orbit.")
     warnings += [
@@ -70,9 +73,7 @@ def data_warnings(problem: EstimationProblem, found: Found) -> list[str]:
     for name, scale in found.solution.scales.items():
         if scale > _NOISY_SCALE:
             what = "observations" if name == RANGES else f"{name} positions"
-            warnings.append(
-                f"The {what} scatter {scale:.1f} times as much as expected; the sigmas allow for that."
-            )
+            warnings.append(f"The {what} scatter {scale:.1f} {quality.SCATTER}; the sigmas allow for that.")
     return warnings
 
 

@@ -9,6 +9,7 @@ from burnfit.estimation.between_arcs import separation
 from burnfit.estimation.measure import Measured
 from burnfit.estimation.problem import EstimationProblem
 from burnfit.estimation.residuals import ComparedTrack, compare_tracks
+from burnfit.gnss.signals import slots_of
 from burnfit.gnss.site import Site
 from burnfit.gnss.statistics import median
 from burnfit.gnss.tracking import Track
@@ -50,7 +51,7 @@ def _separation(problem: EstimationProblem, burn: Burn) -> np.ndarray:
 def _residuals(
     problem: EstimationProblem, burn: Burn, without: Orbit, fitted: Orbit, stations: Sequence[str]
 ) -> dict[str, np.ndarray]:
-    """Around the burn, or around the first data after it if nobody watched; less a line for the clock."""
+    """Around the burn, or around the first data after it if nobody watched."""
     tracks = [track for track in problem.tracks if track.site.name in stations]
     later = [track.times[track.times > burn.end] for track in tracks]
     last = min((times[0] for times in later if len(times)), default=burn.end) + _MARGIN_S
@@ -58,17 +59,35 @@ def _residuals(
         problem, [track.between(burn.start - _MARGIN_S, last) for track in tracks], fitted
     )[:_MOST_STATIONS]
     before = compare_tracks([compared.track for compared in after], without, problem.candidate.pattern)
-    rates = [compared.steps() / np.diff(compared.track.times, prepend=np.nan) for compared in after]
-    drift = np.nan_to_num(median(np.concatenate([np.zeros(0), *rates])))
     result = {}
-    for old, new in zip(before, after, strict=True):
-        times = new.track.times
-        left = np.nancumsum(new.steps() - drift * np.diff(times, prepend=np.nan))
+    for old, new, steps in zip(before, after, _without_clock(after), strict=True):
+        left = np.nancumsum(steps)
         left -= np.median(left)
         result[new.track.site.name] = np.column_stack(
-            [times, left + old.residuals.code - new.residuals.code, left]
+            [new.track.times, left + old.residuals.code - new.residuals.code, left]
         )
     return result
+
+
+def _without_clock(tracks: Sequence[ComparedTrack]) -> list[np.ndarray]:
+    """Each track's phase steps, less what the stations share at each epoch.
+
+    One station cannot tell the satellite's clock from its own noise, so it loses only the clock's drift.
+    """
+    slots = [slots_of(compared.track.times) for compared in tracks]
+    epochs = np.unique(np.concatenate([np.zeros(0), *slots]))
+    rates, weights = np.full((2, len(epochs), len(tracks)), np.nan)
+    for column, (compared, own) in enumerate(zip(tracks, slots, strict=True)):
+        rows = np.searchsorted(epochs, own)
+        rates[rows, column] = compared.steps() / np.diff(own, prepend=np.nan)
+        weights[rows, column] = compared.residuals.sin_elevation**2
+    seen = np.isfinite(rates)
+    mean = np.nansum(rates * weights, axis=1) / np.where(seen, weights, 1e-12).sum(axis=1)
+    clock = np.where(seen.sum(axis=1) > 1, mean, np.nan_to_num(median(rates.ravel())))
+    return [
+        compared.steps() - clock[np.searchsorted(epochs, own)] * np.diff(own, prepend=np.nan)
+        for compared, own in zip(tracks, slots, strict=True)
+    ]
 
 
 def _best_pass(problem: EstimationProblem, without: Orbit, fitted: Orbit, passes: Apparent) -> np.ndarray:

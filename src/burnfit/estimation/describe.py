@@ -10,10 +10,12 @@ from burnfit.estimation.alarms import alarms_near
 from burnfit.estimation.apparent import Apparent
 from burnfit.estimation.between_arcs import Meeting
 from burnfit.estimation.curves import curves
+from burnfit.estimation.fit_summary import arcs_summary, fit_summary
 from burnfit.estimation.measure import Measured, equivalent_impulse
 from burnfit.estimation.problem import EstimationProblem, orbit_of
 from burnfit.estimation.settling import Found
 from burnfit.results.coverage import BROADCAST, SP3
+from burnfit.results.quality import NO_SINGLE_BURN
 from burnfit.results.types import Maneuver, OrbitState, ThrustStretch
 from burnfit.screening.arcs import sources
 from burnfit_fitting.model import Burn
@@ -26,6 +28,7 @@ def describe(problem: EstimationProblem, found: Found, measured: Measured, passe
     solution, burn, watch = found.solution, measured.posterior.burn, measured.watch
     stations = found.ranges.stations if found.ranges else ()
     orbits = [name for name in (SP3, BROADCAST) if name in solution.scales]
+    drawn = curves(problem, measured, solution.orbit, passes, stations)
     return replace(
         _maneuver(problem, measured, orbit_of(solution)),
         evidence=(*orbits, *(found.ranges.evidence if found.ranges else ())),
@@ -38,7 +41,8 @@ def describe(problem: EstimationProblem, found: Found, measured: Measured, passe
             *caveats.shape_warnings(measured),
             *caveats.data_warnings(problem, found),
         ),
-        curves=curves(problem, measured, solution.orbit, passes, stations),
+        curves=drawn,
+        fit=fit_summary(problem.candidate, solution, drawn.residuals),
     )
 
 
@@ -47,7 +51,7 @@ def describe_equivalent(problem: EstimationProblem, meeting: Meeting) -> Maneuve
     measured = equivalent_impulse(problem, meeting)
     before = problem.prediction if problem.forward else problem.other_prediction or problem.prediction
     warning = (
-        f"No single burn joins the orbits, which pass {meeting.miss_m:.0f} m apart: the burn was long "
+        f"{NO_SINGLE_BURN}, which pass {meeting.miss_m:.0f} m apart: the burn was long "
         "or in parts, or an orbit is poor. This is the equivalent impulse."
     )
     return replace(
@@ -59,6 +63,7 @@ def describe_equivalent(problem: EstimationProblem, meeting: Meeting) -> Maneuve
             *caveats.orientation_warnings(problem),
         ),
         curves=curves(problem, measured, measured.without, Apparent(), ()),
+        fit=arcs_summary(problem.candidate),
     )
 
 

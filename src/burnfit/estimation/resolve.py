@@ -1,6 +1,7 @@
 """The whole life of a burn, from a candidate to its verdict."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from burnfit.arcs.fit import FAILURES
 from burnfit.estimation import between_arcs, search, verdict
@@ -13,7 +14,7 @@ from burnfit.estimation.settling import Found
 from burnfit.estimation.verdict import Verdict
 from burnfit.gnss.tracking import Track
 from burnfit.results.types import Maneuver
-from burnfit.screening.candidates import Candidate
+from burnfit.screening.candidates import UNOBSERVED, Candidate
 from burnfit.settings import Settings
 
 
@@ -35,6 +36,8 @@ def find_burns(candidate: Candidate, tracks: Sequence[Track], settings: Settings
     found = _joint_fit(problem)
     if found is None:
         return _without_solution(problem, tracks)
+    if second_look := _against_the_orbits(problem, found, tracks):
+        return second_look
     if lone := verdict.lone_station_against_orbit(problem, found):
         return lone
     burns = measure(problem, found)
@@ -52,7 +55,7 @@ def maneuvers_of(problem: EstimationProblem, found: Found) -> tuple[Maneuver, ..
 
 def cleared_by_orbits(candidate: Candidate, settings: Settings) -> Verdict | None:
     """The verdict if the orbits alone clear the candidate, so that no observation file need be read."""
-    if candidate.before is None or candidate.after is None:
+    if candidate.before is None or candidate.after is None or candidate.is_announced:
         return None
     try:
         problem = EstimationProblem(candidate, settings)
@@ -64,6 +67,19 @@ def cleared_by_orbits(candidate: Candidate, settings: Settings) -> Verdict | Non
 def _joint_fit(problem: EstimationProblem) -> Found | None:
     found = None if verdict.is_another_spacecraft(problem) else search.explain(problem)
     return finished(problem, found) if found and found.solution.burns else found
+
+
+def _against_the_orbits(problem: EstimationProblem, found: Found, tracks: Sequence[Track]) -> Verdict | None:
+    """An announced burn that the orbits deny is sought in the observations, with the arc before it alone."""
+    candidate = problem.candidate
+    if found.solution.burns or not (
+        candidate.is_announced and candidate.before and candidate.after and problem.tracks
+    ):
+        return None
+    seen = resolve(replace(candidate, after=None, inner=()), tracks, problem.settings)
+    if seen.maneuvers or not seen.covered and any(UNOBSERVED not in item.reason for item in seen.unresolved):
+        return seen
+    return verdict.covered(problem, ()) + Verdict(evidence=seen.evidence)
 
 
 def _without_solution(problem: EstimationProblem, tracks: Sequence[Track]) -> Verdict:

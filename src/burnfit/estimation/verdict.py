@@ -13,9 +13,8 @@ from burnfit.estimation.settling import Found
 from burnfit.results.coverage import OBSERVATIONS
 from burnfit.results.types import Maneuver, Unresolved
 from burnfit.screening.arcs import sources
-from burnfit.screening.candidates import Candidate
+from burnfit.screening.candidates import ALARM, NAMED, UNOBSERVED, Candidate
 from burnfit.screening.precise import GAP
-from burnfit.screening.suspicions import ALARM
 from burnfit_fitting.timing import Window
 
 _ANOTHER_SPACECRAFT_M_S = 50.0
@@ -79,7 +78,8 @@ def one_sided(candidate: Candidate, first: float) -> Verdict:
     if candidate.before is None and candidate.reasons == (GAP,):
         return Verdict()  # a satellite that joins the products is no suspicion by itself
     side = "after" if candidate.before else "before"
-    return left_open(candidate, f"no orbit {side} it and no observations", first)
+    trusted = "trusted " * (NAMED in candidate.reasons)
+    return left_open(candidate, f"no {trusted}orbit {side} it and {UNOBSERVED}", first)
 
 
 def unexplained(problem: EstimationProblem) -> Verdict:

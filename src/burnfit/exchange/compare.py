@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import Any
 
 from burnfit.basics.gpstime import DAY, from_datetime, stamp
-from burnfit.catalogue.folder import JSON_NAME, NAME, load
+from burnfit.catalogue.saved import JSON_NAME, NAME, load
 from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
 from burnfit.exchange.references import is_nanu, listed, read_nanus, read_reference
 from burnfit.formats.listed_burn import ListedBurn

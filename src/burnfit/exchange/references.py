@@ -6,7 +6,7 @@ from datetime import datetime
 import h5py
 
 from burnfit.basics import gpstime
-from burnfit.catalogue.folder import load, result_from_json
+from burnfit.catalogue.saved import load, result_from_json
 from burnfit.errors import FileError
 from burnfit.formats.burn_table import read_csv
 from burnfit.formats.code_summary import read_code_summary

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from burnfit.basics import gpstime
+from burnfit.basics.paths import user_path
 from burnfit.basics.progress import Progress, silent
 from burnfit.errors import BurnfitError, Skipped, UsageError
 from burnfit.fetching import archives
@@ -57,7 +58,7 @@ def fetch(
     days = range(int(first // gpstime.DAY), int((last - 1) // gpstime.DAY) + 1)
     named, (places, general) = station_names(stations), _archives(mirrors)
     *tables, station_list = archives.tables(general)
-    run = _Run(Downloader(Path(out)), progress)
+    run = _Run(Downloader(user_path(out)), progress)
 
     now = _now()
     days = range(days[0], min(days[-1], int(now // gpstime.DAY)) + 1)

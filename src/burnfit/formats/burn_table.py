@@ -40,7 +40,7 @@ def format_csv(maneuvers: Sequence[Maneuver]) -> str:
     writer.writerow(
         ["satellite", "svn", "epoch", "epoch_sigma_s", "start", "start_sigma_s", "end", "end_sigma_s"]
         + [f"dv_{axis}{sigma}_mm_s" for sigma in ("", "_sigma") for axis in "rac"]
-        + ["dv_mm_s", "evidence", "stations", "warnings", "shape"]
+        + ["dv_mm_s", "evidence", "stations", "warnings", "shape", "id", "quality", "review", "note"]
     )
     for m in maneuvers:
         timing = ((m.epoch, m.epoch_sigma_s), (m.start, m.start_sigma_s), (m.end, m.end_sigma_s))
@@ -55,7 +55,7 @@ def format_csv(maneuvers: Sequence[Maneuver]) -> str:
                 *m.dv_rac_sigma_mm_s,
                 m.dv_mm_s,
                 *texts,
-                _as_text(m.shape or ""),
+                *(_as_text(text or "") for text in (m.shape, m.id, m.quality, m.review, m.note)),
             ]
         )
     return out.getvalue()

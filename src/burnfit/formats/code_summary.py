@@ -9,6 +9,7 @@ from burnfit.basics import gpstime
 from burnfit.errors import FileError
 from burnfit.formats.columns import satellite_name
 from burnfit.formats.listed_burn import ListedBurn
+from burnfit.results.quality import caution_comments
 from burnfit.results.types import Maneuver
 
 # Matched with all white space taken out: the only published sample has lost its line breaks.
@@ -65,6 +66,7 @@ def format_code_summary(maneuvers: Sequence[Maneuver]) -> str:
             "Estimated components of velocity change in orbital frame:",
             f"{radial:.1f} mm/sec (radial) {along:.1f} mm/sec (along "
             f"track) {cross:.1f} mm/sec (out of plane)",
+            *caution_comments(burn, ""),
             "",
         ]
     return "\n".join(lines or ["Maneuvers in year: none", ""])

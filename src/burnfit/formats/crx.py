@@ -8,6 +8,7 @@ from functools import partial
 from burnfit.basics import gpstime
 from burnfit.errors import FileError
 from burnfit.formats.listed_burn import ListedBurn
+from burnfit.results.quality import caution_comments
 from burnfit.results.types import Maneuver
 
 _OFFSETS = {"G": 0, "R": 100, "E": 200, "C": 400, "J": 500}
@@ -47,8 +48,9 @@ def read_crx(path: str, text: str) -> list[ListedBurn]:
 
 
 def format_crx(maneuvers: Sequence[Maneuver]) -> str:
-    """A new file."""
-    return _HEADER + "".join(_row(burn) + "\n" for burn in maneuvers) + "\n"
+    """A new file. Remarks go below the blank line that ends the table."""
+    remarks = [line for burn in maneuvers for line in caution_comments(burn, "")]
+    return _HEADER + "".join(f"{line}\n" for line in (*map(_row, maneuvers), "", *remarks))
 
 
 def merge_crx(path: str, original: bytes, maneuvers: Sequence[Maneuver]) -> bytes:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from burnfit.results.quality import DOUBTFUL
 from burnfit.results.types import Maneuver
 
 SYSTEMS = "GREC"  # GAMIT would take any other letter for GPS
@@ -16,7 +17,8 @@ def format_exclusions(maneuvers: Sequence[Maneuver]) -> str:
 def merge_exclusions(original: bytes, maneuvers: Sequence[Maneuver]) -> bytes:
     """The file with the lines that it lacks at its end. No line changes."""
     present = {_meaning(line) for line in original.decode("latin-1").splitlines()}
-    new = [line for line in _lines(maneuvers) if _meaning(line) not in present]
+    unlisted = [m for m in maneuvers if not {*map(_meaning, _rows(m))} <= present]
+    new = [line for line in _lines(unlisted) if _meaning(line) not in present]
     ending = b"\r\n" if b"\r\n" in original else b"\n"
     unfinished = bool(new and original) and not original.endswith((b"\n", b"\r"))
     return original + ending * unfinished + b"".join(line.encode() + ending for line in new)
@@ -25,12 +27,16 @@ def merge_exclusions(original: bytes, maneuvers: Sequence[Maneuver]) -> bytes:
 def _lines(maneuvers: Sequence[Maneuver]) -> list[str]:
     lines = []
     for burn in maneuvers:
-        for day in sorted({f"{time:%Y %j}" for time in (burn.start, burn.epoch, burn.end) if time}):
-            known = burn.satellite[0] in SYSTEMS
-            lines.append(
-                f" {day} {burn.satellite}" if known else f"* {day}: a burn of a system unknown to GAMIT"
-            )
+        lines += [f"* {burn.id} is doubtful: see burnfit's report"] * (burn.quality == DOUBTFUL)
+        lines += _rows(burn)
     return list(dict.fromkeys(lines))
+
+
+def _rows(burn: Maneuver) -> list[str]:
+    days = sorted({f"{time:%Y %j}" for time in (burn.start, burn.epoch, burn.end) if time})
+    if burn.satellite[0] not in SYSTEMS:
+        return [f"* {day}: a burn of a system unknown to GAMIT" for day in days]
+    return [f" {day} {burn.satellite}" for day in days]
 
 
 def _meaning(line: str) -> tuple[object, ...]:

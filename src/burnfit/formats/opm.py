@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 from burnfit.basics import gpstime
 from burnfit.errors import BurnfitError
+from burnfit.results.quality import caution_comments
 from burnfit.results.types import Maneuver, ThrustStretch
 
 _NOMINAL_MASS_KG = 1000.0
@@ -48,7 +49,9 @@ def format_opm(burn: Maneuver) -> str:
         f"SOLAR_RAD_AREA = {max(state.radiation_m_s2, 0) * _NOMINAL_MASS_KG / _SOLAR_PRESSURE_PA:.4f} [m**2]",
         "SOLAR_RAD_COEFF = 1.0",
     ]
-    return "\n".join([*lines, *(line for stretch in stretches for line in _maneuver_block(stretch)), ""])
+    blocks = [line for stretch in stretches for line in _maneuver_block(stretch)]
+    blocks[1:1] = caution_comments(burn, "COMMENT ")
+    return "\n".join([*lines, *blocks, ""])
 
 
 def _maneuver_block(stretch: ThrustStretch) -> list[str]:

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields
-from functools import cached_property
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -36,6 +36,13 @@ class Series:
     def __len__(self) -> int:
         return len(self.times)
 
+    def __add__(self, other: Self) -> Self:
+        """Where both have a record, this one's counts."""
+        joined = type(self)(
+            *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
+        )
+        return joined[np.unique(joined.times, return_index=True)[1]]
+
     def interruptions(self) -> np.ndarray:
         """Which records follow a gap or a flagged burn."""
         longest = 1.5 * np.maximum(self.step[1:], self.step[:-1])
@@ -64,6 +71,19 @@ class Products:
         series, records = self.precise.get(satellite), self.broadcast.get(satellite)
         measured = series.times[~series.predicted] if series else np.zeros(0)
         return np.union1d(measured, np.zeros(0) if records is None else records["toe"])
+
+    def until(self, satellite: str, time: float) -> "Products":
+        """Without one satellite's orbits from a time on."""
+        precise, broadcast = dict(self.precise), dict(self.broadcast)
+        if (series := precise.pop(satellite, None)) and series.times[0] <= time:
+            precise[satellite] = series[series.times <= time]
+        if (records := broadcast.pop(satellite, None)) is not None and records["toe"][0] <= time:
+            broadcast[satellite] = records[records["toe"] <= time]
+        return replace(self, precise=precise, broadcast=broadcast)
+
+    def without(self, satellites: Iterable[str]) -> "Products":
+        """A satellite that has no orbit is neither watched, nor used to judge a station."""
+        return reduce(lambda left, name: left.until(name, -np.inf), satellites, self)
 
     def spacecraft(self, satellite: str, time: float) -> Assignment | None:
         """The spacecraft behind a PRN, if the metadata say."""
@@ -107,7 +127,11 @@ def merge_precise(files: Sequence[Sp3]) -> dict[str, Series]:
 
 def merge_broadcast(files: Iterable[Navigation]) -> dict[str, np.ndarray]:
     """Each satellite's records, once each, whatever the order of the files."""
-    tables = [table for file in files for table in (file.kepler, file.glonass) if len(table)]
+    return merge_records([table for file in files for table in (file.kepler, file.glonass) if len(table)])
+
+
+def merge_records(tables: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+    """Likewise, from tables of records."""
     merged = {}
     for kind in {table.dtype for table in tables}:
         records = np.concatenate([table for table in tables if table.dtype == kind])
@@ -174,8 +198,5 @@ def _merged(parts: list[tuple[str, Series]]) -> Series:
         free = np.ones(len(part), bool)
         for index in (after, np.maximum(after - 1, 0)):
             free &= np.abs(merged.times[index] - part.times) > 0.99 * merged.step[index]
-        joined = Series(
-            *(np.concatenate([getattr(merged, f.name), getattr(part, f.name)[free]]) for f in fields(part))
-        )
-        merged = joined[np.argsort(joined.times)]
+        merged += part[free]
     return merged

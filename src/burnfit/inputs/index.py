@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from burnfit.basics import gpstime
+from burnfit.basics.paths import user_path
 from burnfit.basics.progress import Progress, silent
 from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
 from burnfit.formats import containers, wrappers
@@ -108,7 +109,7 @@ def _enter(
 
 def path_list(paths: Paths) -> list[Path]:
     """One path or several, as a list of paths that exist."""
-    roots = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+    roots = list(map(user_path, [paths] if isinstance(paths, str | os.PathLike) else paths))
     if not roots:
         raise UsageError("no path given")
     for root in roots:
@@ -130,7 +131,9 @@ def files_under(root: Path) -> Iterator[str]:
         visited.add(real)
         folders[:] = [name for name in folders if not name.startswith(".")]
         paths = (
-            os.path.join(folder, name) for name in names if not name.startswith(".") and name not in OWN_FILES
+            os.path.join(folder, name)
+            for name in names
+            if not name.startswith(".") and name.partition(".damaged-")[0] not in OWN_FILES
         )
         yield from (
             os.path.abspath(path) for path in paths if os.path.isfile(path) or not os.path.exists(path)

@@ -9,7 +9,7 @@ from burnfit.basics import gpstime
 from burnfit.errors import BurnfitError, UsageError
 from burnfit.formats.columns import satellite_name
 from burnfit.results.coverage import clipped, joined
-from burnfit.results.types import Result
+from burnfit.results.types import Maneuver, Result
 
 When = str | datetime | None
 
@@ -28,16 +28,16 @@ def satellite_list(satellites: str | Iterable[str] | None) -> list[str]:
     return sorted(set(result))
 
 
-def check_known(wanted: Iterable[str], known: Collection[str]) -> None:
-    """Refuse a satellite of which the files hold nothing: "no burn" would be a wrong answer."""
-    if missing := [name for name in wanted if name not in known]:
+def check_known(wanted: Collection[str], known: Collection[str]) -> list[str]:
+    """A note on each satellite of which the files hold nothing. If that is all of them, "no burn" would be
+    a wrong answer, and the run is refused."""
+    missing = [name for name in wanted if name not in known]
+    if missing and len(missing) == len(wanted):
         peers = sorted(name for name in known if name[0] == missing[0][0])
-        held = (
-            f"they hold {' '.join(peers)}"
-            if peers
-            else f"they hold the systems {' '.join(sorted({n[0] for n in known}))}"
-        )
-        raise BurnfitError(f"unknown satellite: the files hold no orbit of {missing[0]}; {held}")
+        systems = sorted({name[0] for name in known})
+        held = " ".join(peers) if peers else f"the systems {' '.join(systems)}"
+        raise BurnfitError(f"unknown satellite: the files hold no orbit of {missing[0]}; they hold {held}")
+    return [f"The files hold no orbit of {name}, so it was not searched." for name in missing]
 
 
 def time_span(start: When, end: When) -> tuple[float, float]:
@@ -49,17 +49,25 @@ def time_span(start: When, end: When) -> tuple[float, float]:
     return first, last
 
 
-def selected(result: Result, satellites: Sequence[str], first: float, last: float) -> Result:
+def selected(
+    result: Result, satellites: Sequence[str], first: float, last: float, excluded: Sequence[str] = ()
+) -> Result:
     """The part of a result that is about these satellites, or all if none are given, within a span."""
 
     def wanted(satellite: str, start: datetime, end: datetime) -> bool:
-        named = not satellites or satellite in satellites
+        named = (not satellites or satellite in satellites) and satellite not in excluded
         return named and gpstime.from_datetime(start) <= last and first <= gpstime.from_datetime(end)
+
+    def burns(listed: Iterable[Maneuver]) -> tuple[Maneuver, ...]:
+        return tuple(m for m in listed if wanted(m.satellite, m.epoch, m.epoch))
 
     return replace(
         result,
-        maneuvers=tuple(m for m in result.maneuvers if wanted(m.satellite, m.epoch, m.epoch)),
+        maneuvers=burns(result.maneuvers),
+        rejected=burns(result.rejected),
+        withdrawn=burns(result.withdrawn),
         unresolved=tuple(u for u in result.unresolved if wanted(u.satellite, u.start, u.end)),
+        cleared=tuple(u for u in result.cleared if wanted(u.satellite, u.start, u.end)),
         coverage=joined(clipped(result.coverage, satellites, first, last), timedelta()),
         uncovered=joined(clipped(result.uncovered, satellites, first, last), timedelta()),
     )

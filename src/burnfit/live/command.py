@@ -10,15 +10,19 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from burnfit.basics import gpstime
+from burnfit.basics.hooks import Command, command_words
+from burnfit.basics.paths import PathLike
 from burnfit.detectors.command import method_list
 from burnfit.errors import BurnfitError, Skipped, UsageError
+from burnfit.inputs.choices import Names, check_not_excluded, chosen_settings
 from burnfit.inputs.index import Paths, index, path_list, require_orbits
 from burnfit.inputs.selection import satellite_list
 from burnfit.live.ntrip import Stream
 from burnfit.live.orbits import Orbits
+from burnfit.live.outbox import Outbox
 from burnfit.live.sources import Arrival, File, Folder, Source
-from burnfit.live.watch import Event, Watch
-from burnfit.settings import Settings
+from burnfit.live.stories import Event
+from burnfit.live.watch import Watch
 
 _POLL_S = 1.0
 _RECENT_S = 10 * gpstime.DAY
@@ -33,23 +37,33 @@ def monitor(
     idle_s: float | None = None,
     wait_s: float = 10.0,
     notify: Callable[[str], None] = lambda note: None,
+    exclude_station: Names = None,
+    exclude_sat: Names = None,
+    exclude_centre: Names = None,
+    settings: PathLike | None = None,
+    on_change: Command | None = None,
 ) -> Iterator[Event]:
     """Yield each alarm as it is raised, then ΔV estimates that improve as data arrive.
 
     Sources are RINEX or RTCM 3 files, folders, and `ntrip://` addresses. The monitor ends when no source
     can grow, or after `idle_s` seconds without data. It waits `wait_s` for a slow station. `notify` hears
-    of skipped files and lost connections.
+    of skipped files and lost connections. `on_change` is a command to run for each event that has `updates`.
     """
-    wanted, chosen, settings = satellite_list(satellites), method_list(methods), Settings()
+    wanted, chosen = satellite_list(satellites), method_list(methods)
+    tuned = chosen_settings(settings, exclude_station, exclude_sat, exclude_centre)
+    check_not_excluded(wanted, tuned.excluded)
+    outbox = Outbox([] if on_change is None else command_words(on_change), notify)
     names = _source_names(sources)
-    store = Orbits(_orbit_paths(names, orbits), settings)
-    watch = Watch(store, chosen, settings, wait_s)
+    store = Orbits(_orbit_paths(names, orbits), tuned)
+    watch = Watch(store, chosen, tuned, wait_s)
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         opened = [stack.enter_context(closing(_open(name, store.latest, idle_s))) for name in names]
-        for event in _follow(opened, store, watch, idle_s, notify):
+        for event in _follow(opened, store, watch, idle_s, notify, outbox.retry):
             if not wanted or event.detection.satellite in wanted:
+                outbox.send(event)
                 yield event
+    outbox.retry(at_once=True)
     if not watch.epochs:
         raise BurnfitError("no observation that burnfit can read arrived from any source")
     if not watch.modelled:
@@ -57,7 +71,10 @@ def monitor(
 
 
 def _source_names(sources: Paths) -> list[str]:
-    names = [os.fspath(name) for name in ([sources] if isinstance(sources, str | os.PathLike) else sources)]
+    names = [
+        os.path.expanduser(name)
+        for name in ([sources] if isinstance(sources, str | os.PathLike) else sources)
+    ]
     if not names:
         raise UsageError("no source given")
     for name in names:
@@ -82,6 +99,7 @@ def _follow(
     watch: Watch,
     idle_s: float | None,
     notify: Callable[[str], None],
+    between_polls: Callable[[], None],
 ) -> Iterator[Event]:
     """Poll, judge and sleep, until the sources end or fall idle. Time spent on fits is not idle time."""
     said: set[Skipped] = set()
@@ -102,6 +120,7 @@ def _follow(
         watch.notes.clear()
         busy = time.monotonic()
         yield from watch.advance(patient=arrival.more, final=done)
+        between_polls()
         heard += time.monotonic() - busy
         if not (done or arrival.more):
             time.sleep(_POLL_S)

@@ -1,32 +1,44 @@
 """A first ΔV from the data in memory, fitted again as more arrive."""
 
 from collections import deque
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from burnfit.basics.gpstime import HOUR, from_datetime
-from burnfit.detectors.prediction import Prediction
+from burnfit.basics.gpstime import DAY, HOUR, from_datetime
+from burnfit.detectors.prediction import NewOrbit, Prediction
 from burnfit.errors import BurnfitError
 from burnfit.estimation.resolve import resolve
 from burnfit.gnss.signals import CODE, Signals, join
 from burnfit.gnss.site import spread_out
 from burnfit.gnss.tracking import Track, extract_tracks
-from burnfit.results.types import Detection, Maneuver
+from burnfit.results.quality import RUNNING
+from burnfit.results.types import Detection, Maneuver, ThrustStretch
 from burnfit.screening.suspicions import from_alarms
 from burnfit.settings import Settings
+from burnfit_fitting.model import Burn
 
-_KEPT_S = 5 * HOUR
+KEPT_S = 5 * HOUR
 _DELAYS_S = (300.0, 900.0, 1800.0, HOUR, 2 * HOUR, 3 * HOUR)  # after the alarm
-_SAME_BURN_S = 24 * HOUR
 _MOST_STATIONS = 10
 _PARTS_JOINED = 40
 
 
 @dataclass
 class _Pursuit:
-    alarm: Detection
-    due: list[float]
+    start: float  # of the first alarm
+    due: list[float] = field(default_factory=list)
+    tracks: list[Track] = field(default_factory=list)  # of the last fit, for when a second burn follows
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A satellite's burns so far. After the `last`, no further fit is planned."""
+
+    satellite: str
+    burns: tuple[Maneuver, ...]
+    last: bool
 
 
 class FirstEstimates:
@@ -36,63 +48,90 @@ class FirstEstimates:
         self._settings = settings
         self._recent: dict[str, deque[Signals]] = {}
         self._pursuits: dict[str, _Pursuit] = {}
+        self.new_orbits: dict[str, NewOrbit] = {}
+        self.kept_s = KEPT_S
 
     def remember(self, signals: Signals) -> None:
         """Take in a station's new epochs, and let go of its old ones."""
         parts = self._recent.setdefault(signals.header.station, deque())
         parts.append(signals[np.arange(len(signals.times))])  # a copy: a view would keep its whole file alive
-        while parts[0].times[-1] < signals.times[-1] - _KEPT_S:
+        while parts[0].times[-1] < signals.times[-1] - self.kept_s:
             parts.popleft()
         if len(parts) > _PARTS_JOINED and parts[-1].times[-1] - parts[-_PARTS_JOINED].times[0] < HOUR / 2:
             parts.append(join([parts.pop() for _ in range(_PARTS_JOINED)]))
 
-    def pursue(self, alarm: Detection) -> None:
-        """Plan fits for a maneuver alarm, unless that satellite has them already."""
-        raised, known = from_datetime(alarm.raised or alarm.start), self._pursuits.get(alarm.satellite or "")
-        if alarm.satellite and (known is None or raised - from_datetime(known.alarm.start) > _SAME_BURN_S):
-            self._pursuits[alarm.satellite] = _Pursuit(alarm, [raised + delay for delay in _DELAYS_S])
+    def pursue(self, alarm: Detection, *, new: bool) -> None:
+        """Plan fits for a `new` event. A later alarm of an old one earns a single look."""
+        satellite, start = alarm.satellite or "", from_datetime(alarm.start)
+        raised, pursuit = from_datetime(alarm.raised or alarm.start), self._pursuits.get(satellite)
+        if pursuit is None or start - pursuit.start > self._settings.screening.open_window_s:
+            pursuit = self._pursuits[satellite] = _Pursuit(start)
+        if new or not pursuit.due and satellite in self.new_orbits:
+            pursuit.due = [raised + delay for delay in (_DELAYS_S if new else [HOUR])]
 
-    def due(
-        self, now: float, prediction: Prediction, *, final: bool = False
-    ) -> list[tuple[Detection, Maneuver]]:
+    def hasten(self, signals: Signals, now: float) -> None:
+        """A late file is worth a fit at once, for each satellite whose burn it may show."""
+        for satellite, pursuit in self._pursuits.items():
+            near = signals.times[0] < pursuit.start + HOUR and pursuit.start < signals.times[-1]
+            if near and np.ptp(signals.times) >= _DELAYS_S[0] and _sees(signals, satellite, pursuit.start):
+                pursuit.due.insert(0, now)
+
+    def due(self, now: float, prediction: Prediction, *, final: bool = False) -> list[Fit]:
         """The fits whose time has come; with `final`, one more of each that is still on the timetable."""
         self._recent = {
-            name: parts for name, parts in self._recent.items() if parts[-1].times[-1] > now - _KEPT_S
+            name: parts for name, parts in self._recent.items() if parts[-1].times[-1] > now - self.kept_s
         }
-        found = []
+        fits = []
         for satellite, pursuit in self._pursuits.items():
             if pursuit.due and (final or pursuit.due[0] <= now):
-                pursuit.due = [time for time in pursuit.due if time > now]
-                found += [
-                    (pursuit.alarm, burn) for burn in self._fit(satellite, pursuit.alarm, now, prediction)
-                ]
-        return found
+                pursuit.due = [time for time in pursuit.due if time > now and not final]
+                fits.append(Fit(satellite, self._fit(satellite, pursuit, now, prediction), not pursuit.due))
+        return fits
 
     def _fit(
-        self, satellite: str, alarm: Detection, now: float, prediction: Prediction
+        self, satellite: str, pursuit: _Pursuit, now: float, prediction: Prediction
     ) -> tuple[Maneuver, ...]:
-        start = from_datetime(alarm.start)
         tracks: list[Track] = []
-        for signals in self._watching(satellite, start):
-            try:
+        for signals in self._watching(satellite, pursuit.start):
+            with suppress(BurnfitError):  # too few of its other satellites have orbits
+                others = list(self._pursuits)
                 tracks += extract_tracks(
-                    signals, prediction, [satellite], list(self._pursuits), self._settings.observations
+                    signals, prediction, [satellite], others, self._settings.observations
                 ).values()
-            except BurnfitError:
-                continue  # too few of its other satellites have orbits
-        for candidate in from_alarms(
-            prediction.products, [(satellite, start)], now, self._settings.screening
-        ):
-            return tuple(
-                replace(burn, curves=None) for burn in resolve(candidate, tracks, self._settings).maneuvers
-            )
+        remembered_from = min((track.times[0] for track in tracks), default=np.inf)
+        earlier = (track.between(-np.inf, remembered_from - 1) for track in pursuit.tracks)
+        pursuit.tracks = [*(track for track in earlier if len(track)), *tracks]
+        alarms = [(satellite, pursuit.start), (satellite, min(now, pursuit.start + DAY))]
+        for candidate in from_alarms(prediction.products, alarms, now, self._settings.screening):
+            burns = resolve(candidate, pursuit.tracks, self._settings).maneuvers
+            if burns and not any(w.startswith(RUNNING) for w in burns[-1].warnings):
+                sigma = float(np.linalg.norm([burn.dv_rac_sigma_mm_s for burn in burns])) / 1e3
+                if orbit := prediction.new_orbit(
+                    candidate, [part for m in burns for part in _thrusts(m)], sigma
+                ):
+                    self.new_orbits[satellite] = orbit
+            return tuple(replace(burn, curves=None) for burn in burns)
         return ()
 
     def _watching(self, satellite: str, start: float) -> list[Signals]:
-        def sees(part: Signals) -> bool:
-            column = [name == satellite for name in part.satellites]
-            return bool(np.isfinite(part.values[CODE, part.times >= start][:, column]).any())
-
-        stations = [parts for _, parts in sorted(self._recent.items()) if any(map(sees, parts))]
+        stations = [
+            parts
+            for _, parts in sorted(self._recent.items())
+            if any(_sees(p, satellite, start) for p in parts)
+        ]
         order = spread_out(np.array([parts[-1].header.position for parts in stations]))
         return [join(list(stations[index])[::-1]) for index in order[:_MOST_STATIONS]]
+
+
+def _sees(signals: Signals, satellite: str, start: float) -> bool:
+    column = [name == satellite for name in signals.satellites]
+    return bool(np.isfinite(signals.values[CODE, signals.times >= start][:, column]).any())
+
+
+def _thrusts(burn: Maneuver) -> list[Burn]:
+    stretches = burn.profile or [ThrustStretch(burn.epoch, burn.epoch, burn.dv_rac_mm_s)]
+    edges = [(from_datetime(part.start), from_datetime(part.end)) for part in stretches]
+    return [
+        Burn((start + end) / 2, max(end - start, 1.0), np.array(part.dv_rac_mm_s) / 1e3)
+        for (start, end), part in zip(edges, stretches, strict=True)
+    ]

@@ -10,8 +10,9 @@ import numpy as np
 from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.detectors.prediction import Prediction
 from burnfit.errors import BurnfitError, Skipped
-from burnfit.formats.rinex_navigation import GLONASS, KEPLER, Navigation
-from burnfit.gnss.products import Products, merge_broadcast
+from burnfit.formats.rinex_navigation import Navigation
+from burnfit.gnss.products import Products, merge_broadcast, merge_records
+from burnfit.inputs.choices import admitted
 from burnfit.inputs.index import ORBITS, Entry, index
 from burnfit.inputs.loading import load_products
 from burnfit.settings import Settings
@@ -42,7 +43,7 @@ class Orbits:
         """Take in streamed records. Casters repeat each every few seconds."""
         for satellite, records in merge_broadcast(parts).items():
             known = self._streamed.get(satellite, records[:0])
-            merged = merge_broadcast([_navigation(known), _navigation(records)])[satellite]
+            merged = merge_records([known, records])[satellite]
             if len(merged) > len(known):
                 self._streamed[satellite], self._changed = (
                     merged[merged["toe"] > merged["toe"][-1] - _REACH_S],
@@ -56,9 +57,13 @@ class Orbits:
             self._scan()
         if (self._changed and abs(now - self._built) >= _RENEWAL_S) or now // DAY != self._built // DAY:
             day = now // DAY * DAY
-            products, problems = load_products(self._entries, day - _REACH_S, day + DAY + _REACH_S)
+            products, problems = load_products(
+                admitted(self._entries, self._settings.excluded)[0], day - _REACH_S, day + DAY + _REACH_S
+            )
             tables = [*products.broadcast.values(), *self._streamed.values()]
-            products = replace(products, broadcast=merge_broadcast(map(_navigation, tables)))
+            products = replace(products, broadcast=merge_records(tables)).without(
+                self._settings.excluded.satellites
+            )
             self._prediction, self._built, self._changed = (
                 Prediction(products, self._settings, HOUR),
                 now,
@@ -80,8 +85,3 @@ class Orbits:
             e for e in self._entries if e.kind != "observation"
         ]
         self._entries, self._scanned = entries, time.monotonic()
-
-
-def _navigation(records: np.ndarray) -> Navigation:
-    kepler, glonass = (records if records.dtype == kind else np.zeros(0, kind) for kind in (KEPLER, GLONASS))
-    return Navigation("", kepler, glonass)

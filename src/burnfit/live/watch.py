@@ -2,42 +2,33 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from burnfit.basics.constants import SAMPLING_S
+from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.detectors.bank import Bank
-from burnfit.detectors.settings import MANEUVER, DetectorSettings
+from burnfit.detectors.names import MANEUVER
+from burnfit.detectors.network import METHOD as NETWORK
+from burnfit.detectors.prediction import Prediction
 from burnfit.formats.rinex_observation import RinexObservations
 from burnfit.gnss.signals import Signals, combine, join
-from burnfit.live.first_estimate import FirstEstimates
+from burnfit.inputs.choices import is_excluded_station
+from burnfit.live.first_estimate import KEPT_S, FirstEstimates
 from burnfit.live.gate import Gate
 from burnfit.live.orbits import Orbits
-from burnfit.results.json_values import to_plain
-from burnfit.results.types import Detection, Maneuver
+from burnfit.live.replay import Replay
+from burnfit.live.stories import RAISED, Event, Stories
+from burnfit.results.types import Detection
 from burnfit.settings import Settings
 
 _SLICE_S = 900.0  # a backlog is worked through in these steps, so that each fit sees only its past
 
 
-@dataclass(frozen=True)
-class Event:
-    """An alarm; or an earlier alarm again, with its end or with a ΔV estimate."""
-
-    detection: Detection
-    estimate: Maneuver | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        """A line of `monitor --json`."""
-        return to_plain(self.detection) | ({"estimate": to_plain(self.estimate)} if self.estimate else {})
-
-
 class Watch:
     """An epoch is judged once every station that delivered in the last `wait_s` seconds has reached it.
 
-    A station that comes later than that is still judged, but alone.
+    A station that comes later than that is judged alone, and then with the others in a replay.
     """
 
     def __init__(
@@ -56,6 +47,8 @@ class Watch:
         self._bank: Bank | None = None
         self._alone: dict[str, Bank] = {}
         self._estimates = FirstEstimates(settings) if estimates else None
+        self._stories, self._replay = Stories(settings.fit.longest_pause_s), Replay(settings.detectors)
+        self._kept_s = KEPT_S  # and longer, if files span more: the next station's may be late by a whole one
         self._pending: dict[str, list[Signals]] = {}
         self._heard: dict[str, tuple[float, float]] = {}  # by station: its newest epoch, and when that came
         self._waiting_since = 0.0
@@ -64,6 +57,9 @@ class Watch:
     def add(self, observations: RinexObservations) -> None:
         """Queue a station's new epochs."""
         station, prediction = observations.header.station, self._orbits.at(observations.times[0])
+        if is_excluded_station(station, self._settings.excluded):
+            return
+        self._kept_s = max(self._kept_s, min(np.ptp(observations.times), DAY) + HOUR)
         products = prediction.products
         signals = combine(observations, products.glonass_channels, products.group_delays)
         gate = self._gates.setdefault(station, Gate(self._settings.observations))
@@ -91,16 +87,18 @@ class Watch:
                 first, min(limit, ((first + SAMPLING_S / 2) // _SLICE_S + 1) * _SLICE_S - SAMPLING_S / 2)
             )
             self._waiting_since = time.monotonic()
-        if final and self._estimates and self._bank:
-            yield from (
-                Event(*pair) for pair in self._estimates.due(self.reached, self._bank.prediction, final=True)
-            )
+        if self._bank:
+            if NETWORK in self._methods:
+                yield from self._told(self._replay.confirmations(self._bank.prediction), replayed=True)
+            yield from self._measured(self._bank.prediction, final=final)
 
     def _slice(self, first: float, limit: float) -> Iterator[Event]:
         prediction = self._orbits.at(first)
-        bank = self._bank = self._bank or Bank(prediction, self._methods, DetectorSettings())
+        bank = self._bank = self._bank or Bank(prediction, self._methods, self._settings.detectors)
         bank.prediction = prediction
-        blocks, alarms, reached = [], [], self.reached
+        if self._estimates:
+            prediction.new_orbits, self._estimates.kept_s = self._estimates.new_orbits, self._kept_s
+        blocks, alarms, reached, judged = [], [], self.reached, self.reached + SAMPLING_S / 2
         for station in sorted(self._pending):
             whole = join(self._pending.pop(station))
             taken = int(np.searchsorted(whole.times, limit))
@@ -111,16 +109,29 @@ class Watch:
             own = bank.residuals(whole[:taken]) if prediction.satellites else []
             self.modelled += sum(len(block.times) for block in own)
             blocks += own
-            if whole.times[0] < self.reached + SAMPLING_S / 2:
-                alone = self._alone.setdefault(station, Bank(prediction, self._methods, DetectorSettings()))
-                alarms += alone.advance([block.until(self.reached + SAMPLING_S / 2) for block in own])
+            if whole.times[0] < judged:
+                alone = self._alone.setdefault(
+                    station, Bank(prediction, self._methods, self._settings.detectors)
+                )
+                alarms += alone.advance([block.between(-np.inf, judged) for block in own])
             reached = max(reached, whole.times[taken - 1])
             if self._estimates:
                 self._estimates.remember(whole[:taken])
-        self.reached = reached
-        for alarm in alarms + bank.advance(blocks):
-            yield Event(alarm)
-            if self._estimates and alarm.kind == MANEUVER:
-                self._estimates.pursue(alarm)
-        if self._estimates:
-            yield from (Event(*pair) for pair in self._estimates.due(reached, prediction))
+                if whole.times[0] < judged:
+                    self._estimates.hasten(whole[:taken], self.reached)
+        self._replay.keep(blocks, judged, reached - self._kept_s)
+        advanced, self.reached = reached > self.reached, reached
+        yield from self._told(alarms + bank.advance(blocks))
+        if advanced:
+            yield from self._measured(prediction)
+
+    def _told(self, alarms: Sequence[Detection], *, replayed: bool = False) -> Iterator[Event]:
+        for alarm in alarms:
+            if event := self._stories.hear(alarm, replayed=replayed):
+                yield event
+                if self._estimates and alarm.kind == MANEUVER:
+                    self._estimates.pursue(alarm, new=RAISED in event.updates)
+
+    def _measured(self, prediction: Prediction, *, final: bool = False) -> Iterator[Event]:
+        for fit in self._estimates.due(self.reached, prediction, final=final) if self._estimates else ():
+            yield from self._stories.measure(fit.satellite, fit.burns, last=fit.last)

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from burnfit.basics.gpstime import stamp
+from burnfit.catalogue import last_arcs
 from burnfit.catalogue.ledger import Ledger, Outcome, Period, digest
 from burnfit.errors import Skipped
 from burnfit.estimation.resolve import cleared_by_orbits, resolve
 from burnfit.estimation.verdict import Verdict
 from burnfit.gnss.tracking import Track
-from burnfit.inputs.index import ORBITS, StationDays
+from burnfit.inputs.index import ORBITS, Entry, StationDays
 from burnfit.inputs.loading import product_entries
 from burnfit.pipeline import tasks
 from burnfit.pipeline.planning import PeriodFiles, Request, observation_days, references
@@ -33,7 +34,8 @@ class _OpenCandidate:
     period: Suspicions
     key: str
     stations: StationDays
-    inputs: tuple[str, ...]
+    inputs: list[Entry]
+    recipe: str
     tracks: list[Track] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
 
@@ -43,7 +45,7 @@ def run(periods: Sequence[PeriodFiles], request: Request, ledger: Ledger, worker
     settings = request.settings
     suspicions = find_suspicions(periods, request, workers)
     asked = [
-        _with_files(c, own, settings) for own in suspicions for c in own.own_candidates if request.wants(c)
+        _with_files(c, own, request) for own in suspicions for c in own.own_candidates if request.wants(c)
     ]
     pending = [item for item in asked if item.key not in ledger.outcomes]
     pending = _clear_by_orbits(pending, settings, ledger, workers)
@@ -55,8 +57,8 @@ def run(periods: Sequence[PeriodFiles], request: Request, ledger: Ledger, worker
         ledger.add(own.files.key, _finished(own, [item.key for item in asked if item.period is own]))
 
 
-def _with_files(candidate: Candidate, period: Suspicions, settings: Settings) -> _OpenCandidate:
-    entries = period.files.entries
+def _with_files(candidate: Candidate, period: Suspicions, request: Request) -> _OpenCandidate:
+    entries, settings = period.files.entries, request.settings
     stations = observation_days(candidate, period.files.stations, settings)
     days = sorted({day for day, _ in stations})
     observations = {entry for files in stations.values() for entry in files}
@@ -65,7 +67,7 @@ def _with_files(candidate: Candidate, period: Suspicions, settings: Settings) ->
     suspects = [period.suspects(day) for day in days]
     key = digest(__version__, candidate, used, suspects, settings, earth_orientation_status(*candidate.span))
     dated = [e for e in (*used, *product_entries(entries, *candidate.span, ORBITS)) if np.isfinite(e.first)]
-    return _OpenCandidate(candidate, period, key, stations, tuple(sorted({e.path for e in dated})))
+    return _OpenCandidate(candidate, period, key, stations, sorted(set(dated)), request.recipe)
 
 
 def _clear_by_orbits(
@@ -109,7 +111,12 @@ def _outcome(item: _OpenCandidate, verdict: Verdict) -> Outcome:
         maneuvers=verdict.maneuvers,
         unresolved=verdict.unresolved,
         skipped=tuple(sorted(set(item.skipped))),
-        inputs=item.inputs,
+        inputs=tuple(entry.path for entry in item.inputs),
+        sizes=tuple(entry.size for entry in item.inputs),
+        recipe=item.recipe,
+        suspicion="" if item.candidate.shared else ", ".join(item.candidate.reasons),
+        beyond_files=names[0]
+        in last_arcs.between(item.period.files.last_arcs, *item.candidate.span).satellites,
         coverage=tuple(Span(stamp(first), stamp(last), names) for first, last in verdict.covered),
         evidence=verdict.evidence,
     )
@@ -123,4 +130,5 @@ def _finished(period: Suspicions, keys: Sequence[str]) -> Period:
         skipped=tuple(sorted(set(period.skipped))),
         evidence=tuple(sorted(period.cleared)),
         orbits=period.orbits,
+        precise=period.precise,
     )

@@ -8,10 +8,14 @@ from itertools import compress
 import numpy as np
 
 from burnfit.basics.gpstime import DAY, HOUR
+from burnfit.catalogue import last_arcs
 from burnfit.catalogue.ledger import digest
+from burnfit.errors import UsageError
+from burnfit.gnss.products import Products
+from burnfit.inputs.choices import check_not_excluded
 from burnfit.inputs.index import ORBITS, Entry, StationDays, station_days
 from burnfit.inputs.loading import product_entries
-from burnfit.screening.candidates import Candidate
+from burnfit.screening.candidates import Candidate, Suspect
 from burnfit.screening.cleared import Interval
 from burnfit.settings import Settings
 from burnfit.version import __version__
@@ -30,8 +34,26 @@ class Request:
     first: float
     last: float
     settings: Settings
+    suspects: tuple[Suspect, ...] = ()
 
-    def wants(self, candidate: Candidate) -> bool:
+    @property
+    def look_ahead_s(self) -> float:
+        """How long after a window's beginning a file can still bear on it."""
+        return self.settings.screening.longest_gap_days * DAY + 2 * self.settings.screening.arc_s
+
+    @cached_property
+    def recipe(self) -> str:
+        """The same for two runs that would make the same of the same files."""
+        return digest(__version__, self.settings)
+
+    def check(self) -> None:
+        """Refuse what contradicts itself."""
+        check_not_excluded([*self.satellites, *(s.satellite for s in self.suspects)], self.settings.excluded)
+        for suspect in self.suspects:
+            if not self.wants(suspect):
+                raise UsageError(f"the suspicion of {suspect.satellite} lies outside --sat, --from or --to")
+
+    def wants(self, candidate: Candidate | Suspect) -> bool:
         """Whether a candidate could hold a burn that was asked for."""
         named = not self.satellites or candidate.satellite in self.satellites
         return named and candidate.first <= self.last and self.first <= candidate.last
@@ -44,6 +66,7 @@ class PeriodFiles:
     number: int
     key: str
     entries: list[Entry]
+    last_arcs: Products  # records that the catalogue kept of files that have gone
 
     @property
     def span(self) -> Interval:
@@ -54,14 +77,13 @@ class PeriodFiles:
         return station_days(self.entries)
 
 
-def plan(entries: Sequence[Entry], request: Request) -> list[PeriodFiles]:
+def plan(entries: Sequence[Entry], request: Request, kept: Products) -> list[PeriodFiles]:
     """The periods that the orbit files reach into, each with the files around it."""
-    screening = request.settings.screening
-    look_ahead = screening.longest_gap_days * DAY + 2 * screening.arc_s
-    numbers: set[int] = set()
-    for entry in entries:
-        if entry.kind in ORBITS and entry.overlaps(request.first - look_ahead, request.last + look_ahead):
-            numbers.update(_periods_reached(entry))
+    look_ahead = request.look_ahead_s
+    orbits = product_entries(entries, request.first - look_ahead, request.last + look_ahead, ORBITS)
+    kept = _serving(kept, orbits, request)
+    numbers = {number for entry in orbits for number in _periods_reached(entry)}
+    numbers |= {int(time // PERIOD_S) for name in kept.satellites for time in kept.epochs(name)[[0, -1]]}
     firsts, lasts = np.array([(entry.first, entry.last) for entry in entries]).T
     periods = []
     for number in sorted(numbers):
@@ -69,10 +91,11 @@ def plan(entries: Sequence[Entry], request: Request) -> list[PeriodFiles]:
         if first <= request.last and request.first - look_ahead <= last:
             is_near = (firsts <= last + look_ahead) & (lasts >= first - LOOK_BACK_S)
             near = list(compress(entries, is_near))
-            key = digest(
-                __version__, number, near, request, earth_orientation_status(first, last + look_ahead)
+            arcs = last_arcs.between(kept, first - LOOK_BACK_S, last + look_ahead)
+            orientation = earth_orientation_status(first, last + look_ahead)
+            periods.append(
+                PeriodFiles(number, digest(__version__, number, near, arcs, request, orientation), near, arcs)
             )
-            periods.append(PeriodFiles(number, key, near))
     return periods
 
 
@@ -85,6 +108,18 @@ def observation_days(candidate: Candidate, stations: StationDays, settings: Sett
 def references(entries: Sequence[Entry], day: int) -> tuple[Entry, ...]:
     """The products against which a day's stations are calibrated."""
     return product_entries(entries, day * DAY - 3 * HOUR, (day + 1) * DAY + 3 * HOUR)
+
+
+def _serving(kept: Products, orbits: Sequence[Entry], request: Request) -> Products:
+    """The kept records that lead up to these files."""
+    if not orbits:
+        return Products()
+    span = min(entry.first for entry in orbits) - request.look_ahead_s, max(entry.last for entry in orbits)
+    kept = last_arcs.missing_from(last_arcs.between(kept, *span), orbits)
+    banned = request.settings.excluded.centres
+    return kept.without(
+        n for n, series in kept.precise.items() if np.isin(np.char.upper(series.centre), banned).any()
+    )
 
 
 def _periods_reached(entry: Entry) -> range:

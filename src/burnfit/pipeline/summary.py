@@ -1,19 +1,23 @@
 """A run's finished work gathered into a result."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from burnfit.basics.gpstime import DAY, from_datetime, iso
-from burnfit.catalogue.ledger import Ledger, Outcome, Period, findings
+from burnfit.catalogue.findings import cleared_suspicions, findings
+from burnfit.catalogue.ledger import Ledger, Outcome, Period
 from burnfit.errors import BurnfitError, Skipped
 from burnfit.inputs.index import ORBITS, Entry
 from burnfit.inputs.loading import READERS
 from burnfit.inputs.selection import check_known
 from burnfit.pipeline.planning import Request
 from burnfit.results.coverage import EVIDENCE, clipped, joined, open_windows, uncovered, without
+from burnfit.results.identity import labelled
 from burnfit.results.json_values import to_plain
 from burnfit.results.types import Result, Span
+from burnfit.screening.candidates import NAMED
 from burnfit_orbit.dynamics import earth_orientation_status
 
 
@@ -34,7 +38,8 @@ def assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped],
     coverage = without(cleared, [*open_windows(unresolved), *spoilt])
     beyond = [span for span in orbits if earth_orientation_status(*_seconds(span)) == "missing"]
     return Result(
-        maneuvers=tuple(maneuvers),
+        maneuvers=labelled(maneuvers),
+        cleared=cleared_suspicions(done.outcomes.values()),
         unresolved=tuple(unresolved),
         skipped=tuple(sorted({*skipped, *unused, *noted, *_without_orbit(entries)})),
         warnings=tuple(
@@ -72,12 +77,23 @@ def _seconds(span: Span) -> tuple[float, float]:
     return from_datetime(span.start), from_datetime(span.end)
 
 
-def check_answered(result: Result, request: Request) -> None:
-    """Refuse a run that looked at nothing: its "no burn" would be a wrong answer."""
-    if spans := [*result.coverage, *result.uncovered, *open_windows(result.unresolved)]:
-        check_known(request.satellites, {name for span in spans for name in span.satellites})
-    else:
+def answered(result: Result, done: Ledger, request: Request, notes: Sequence[str]) -> Result:
+    """With a note on whatever was asked for and not found.
+
+    A run that looked at nothing is refused: its "no burn" would be a wrong answer.
+    """
+    spans = [*result.coverage, *result.uncovered, *open_windows(result.unresolved)]
+    if not spans:
         within = " within the span asked for" if np.isfinite([request.first, request.last]).any() else ""
         raise BurnfitError(
             "\n".join([f"the files hold no usable orbit{within}", *map(str, result.skipped[:10])])
         )
+    absent = check_known(request.satellites, {name for span in spans for name in span.satellites})
+    named = [outcome.window for outcome in done.outcomes.values() if NAMED in outcome.suspicion]
+    for suspect in request.suspects:
+        if not clipped(named, [suspect.satellite], suspect.first, suspect.last):
+            raise BurnfitError(
+                f"the suspicion of {suspect.satellite} cannot be examined: the files hold no orbit of it "
+                f"shortly before {iso(suspect.first, 0)}"
+            )
+    return replace(result, warnings=(*result.warnings, *absent, *notes))

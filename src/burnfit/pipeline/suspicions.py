@@ -7,15 +7,13 @@ import numpy as np
 
 from burnfit.basics.gpstime import DAY, HOUR, stamp
 from burnfit.errors import Skipped
-from burnfit.inputs.index import Entry
 from burnfit.inputs.loading import PRODUCTS, product_entries
 from burnfit.pipeline import tasks
 from burnfit.pipeline.planning import LOOK_BACK_S, PeriodFiles, Request
 from burnfit.pipeline.workers import Workers
 from burnfit.results.coverage import OBSERVATIONS
 from burnfit.results.types import Span
-from burnfit.screening.candidates import Candidate
-from burnfit.screening.suspicions import ALARM
+from burnfit.screening.candidates import ALARM, Candidate
 
 _SCREENED = tuple(kind for kind in PRODUCTS if kind != "clock")
 
@@ -28,6 +26,7 @@ class Suspicions:
     candidates: list[Candidate]  # also those whose windows begin in a neighbouring period
     cleared: dict[str, list[Span]]  # by evidence
     orbits: tuple[Span, ...]
+    precise: tuple[Span, ...]
     skipped: list[Skipped]
 
     @property
@@ -51,20 +50,26 @@ def find_suspicions(periods: Sequence[PeriodFiles], request: Request, workers: W
     calls = []
     for files in periods:
         observed = sorted({(e.first, e.last) for e in files.entries if e.kind == "observation"})
-        calls.append((_orbit_files(files), files.span, observed, request.settings))
+        calls.append((_orbit_files(files, request), files.span, observed, request.settings))
     results = list(workers.map("Screening orbits", tasks.screen_period, calls))
     found = []
     for files, screened in zip(periods, results, strict=True):
         own = Suspicions(
-            files, list(screened.candidates), screened.cleared, screened.orbits, [*screened.skipped]
+            files,
+            list(screened.candidates),
+            screened.cleared,
+            screened.orbits,
+            screened.precise,
+            [*screened.skipped],
         )
         _add_detectors(own, screened, request, workers)
         found.append(own)
     return found
 
 
-def _orbit_files(files: PeriodFiles) -> tuple[Entry, ...]:
-    return product_entries(files.entries, -np.inf, np.inf, _SCREENED)
+def _orbit_files(files: PeriodFiles, request: Request) -> tasks.OrbitFiles:
+    entries = product_entries(files.entries, -np.inf, np.inf, _SCREENED)
+    return tasks.OrbitFiles(entries, files.last_arcs, request.suspects)
 
 
 def _add_detectors(found: Suspicions, screened: tasks.Screened, request: Request, workers: Workers) -> None:
@@ -88,5 +93,5 @@ def _add_detectors(found: Suspicions, screened: tasks.Screened, request: Request
     if alarms:
         data_end = max(entry.last for entry in files.entries if entry.kind == "observation")
         found.candidates.extend(
-            tasks.alarm_candidates(_orbit_files(files), alarms, data_end, request.settings)
+            tasks.alarm_candidates(_orbit_files(files, request), alarms, data_end, request.settings)
         )

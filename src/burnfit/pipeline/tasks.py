@@ -11,9 +11,10 @@ from burnfit.basics import gpstime
 from burnfit.basics.constants import SYSTEMS
 from burnfit.basics.gpstime import DAY, HOUR, iso, stamp
 from burnfit.basics.progress import silent
+from burnfit.catalogue.last_arcs import supplemented
 from burnfit.catalogue.ledger import Outcome
 from burnfit.detectors.files import run_detectors
-from burnfit.detectors.settings import MANEUVER, DetectorSettings
+from burnfit.detectors.names import MANEUVER
 from burnfit.errors import BurnfitError, Skipped
 from burnfit.estimation import thrusters
 from burnfit.estimation.apparent import apparent, passes_of_table
@@ -27,14 +28,34 @@ from burnfit.inputs.loading import load_products, load_signals, read_all, statio
 from burnfit.results.coverage import joined
 from burnfit.results.types import Span, Unresolved
 from burnfit.screening.arcs import sources
-from burnfit.screening.candidates import Candidate
-from burnfit.screening.cleared import Interval, interruptions, orbit_days, vouched, within
-from burnfit.screening.suspicions import from_alarms, histories, screen
+from burnfit.screening.candidates import Candidate, Suspect
+from burnfit.screening.cleared import Interval, interruptions, measured, orbit_days, vouched, within
+from burnfit.screening.suspicions import from_alarms, from_suspects, histories, screen
 from burnfit.settings import ScreeningSettings, Settings
 
 _WATCHING_STATIONS = 40  # more would raise the same alarms
 _DETECTION_DELAY_S = 600.0
 _LOADING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class OrbitFiles:
+    """What a period is screened from."""
+
+    entries: Sequence[Entry]
+    last_arcs: Products
+    suspects: Sequence[Suspect]
+
+    def load(self, settings: Settings) -> tuple[Products, list[Skipped]]:
+        """Without the excluded satellites."""
+        products, skipped = load_products(self.entries)
+        return supplemented(products, self.last_arcs).without(settings.excluded.satellites), skipped
+
+    def trusted(self, products: Products) -> Products:
+        """Without each suspect's orbit from its window on."""
+        for suspect in self.suspects:
+            products = products.until(suspect.satellite, suspect.first)
+        return products
 
 
 @dataclass(frozen=True)
@@ -44,6 +65,7 @@ class Screened:
     candidates: tuple[Candidate, ...]  # also those whose windows begin outside it
     cleared: dict[str, list[Span]]  # by the evidence for it
     orbits: tuple[Span, ...]
+    precise: tuple[Span, ...]  # where SP3 records run unbroken
     stretch_starts: dict[str, list[float]]
     unwatched: dict[int, frozenset[str]]  # by day, the satellites that only the detectors can vouch for
     skipped: tuple[Skipped, ...]
@@ -59,13 +81,18 @@ class Watched:
 
 
 def screen_period(
-    entries: Sequence[Entry], period: Interval, observed: Sequence[Interval], settings: Settings
+    files: OrbitFiles, period: Interval, observed: Sequence[Interval], settings: Settings
 ) -> Screened:
     """Screen the products around a period. `observed` are the spans of the observation files."""
-    products, skipped = load_products(entries)
+    entries, (whole, skipped) = files.entries, files.load(settings)
     skipped += _predictions(entries)
+    products = files.trusted(whole)
     known = histories(products, settings.screening)
     found = screen(products, settings.screening, max((end for _, end in observed), default=-np.inf), known)
+    named = from_suspects(whole, files.suspects, settings.screening)
+    found = [
+        c for c in found if not any(c.satellite == n.satellite and c.last > n.first for n in named)
+    ] + named
     cleared: dict[str, list[Span]] = {}
     for name, history in known.items():
         for first, last in within(vouched(history), *period):
@@ -74,16 +101,23 @@ def screen_period(
         skipped += _too_broken(products, entries, name, interruptions(history), period, settings.screening)
     orbits = joined(
         Span(stamp(first), stamp(last), (name,))
-        for name in products.satellites
-        for first, last in orbit_days(products, name, *period)
+        for name in whole.satellites
+        for first, last in orbit_days(whole, name, *period)
     )
     unwatched = {}
     for day in np.arange(*period, DAY):
         if seen := within(observed, day, day + DAY):
             span = min(first for first, _ in seen), max(last for _, last in seen)
-            unwatched[int(day // DAY)] = _unwatched(products, found, *span)
+            unwatched[int(day // DAY)] = _unwatched(products, found, *span) - {
+                s.satellite for s in files.suspects if s.first < span[1]
+            }
     starts = {name: [stretch.arc.first for stretch in history] for name, history in known.items()}
-    return Screened(tuple(found), cleared, orbits, starts, unwatched, tuple(skipped))
+    precise = joined(
+        Span(stamp(first), stamp(last), (name,))
+        for name, history in known.items()
+        for first, last in within(measured(history), *period)
+    )
+    return Screened(tuple(found), cleared, orbits, precise, starts, unwatched, tuple(skipped))
 
 
 def watch_day(entries: Sequence[Entry], satellites: frozenset[str], settings: Settings) -> Watched:
@@ -92,7 +126,7 @@ def watch_day(entries: Sequence[Entry], satellites: frozenset[str], settings: Se
     chosen = [entry for files in stations[:: -(-len(stations) // _WATCHING_STATIONS)] for entry in files]
     others = [entry for entry in entries if entry.kind != "observation"]
     methods = "network", "pseudorange"
-    run = run_detectors([*others, *chosen], methods, DetectorSettings(), settings, silent)
+    run = run_detectors([*others, *chosen], methods, settings.detectors, settings, silent)
     alarms, tracked, skipped = run.alarms, run.watched, run.skipped
     skipped += [note for path, finding in run.findings for note in station_notes(path, [finding], satellites)]
     raised = [
@@ -107,10 +141,10 @@ def watch_day(entries: Sequence[Entry], satellites: frozenset[str], settings: Se
 
 
 def alarm_candidates(
-    entries: Sequence[Entry], alarms: Sequence[tuple[str, float]], data_end: float, settings: Settings
+    files: OrbitFiles, alarms: Sequence[tuple[str, float]], data_end: float, settings: Settings
 ) -> list[Candidate]:
     """For alarms that no other candidate accounts for."""
-    return from_alarms(load_products(entries)[0], alarms, data_end, settings.screening)
+    return from_alarms(files.load(settings)[0], alarms, data_end, settings.screening)
 
 
 def station_tracks(
@@ -122,7 +156,7 @@ def station_tracks(
 ) -> tuple[dict[str, Track], list[Skipped]]:
     """One station's day, reduced to the tracks of the wanted satellites."""
     with _LOADING:
-        ephemeris, problems = _ephemeris(products)
+        ephemeris, problems = _ephemeris(products, settings.excluded.satellites)
     # Beside GPS, GLONASS clocks are too noisy to help a station's calibration, and would double its cost.
     spare = "R" not in {name[0] for name in wanted} and any(name[0] == "G" for name in ephemeris.satellites)
     signals, skipped = load_signals(files, ephemeris.products, systems=SYSTEMS.replace("R" * spare, ""))
@@ -169,9 +203,9 @@ def table_outcome(entry: Entry, settings: Settings) -> Outcome:
 
 
 @lru_cache(maxsize=1)  # a day's stations come one after another
-def _ephemeris(entries: tuple[Entry, ...]) -> tuple[Ephemeris, list[Skipped]]:
+def _ephemeris(entries: tuple[Entry, ...], excluded: tuple[str, ...]) -> tuple[Ephemeris, list[Skipped]]:
     products, skipped = load_products(entries)
-    return Ephemeris(products), skipped
+    return Ephemeris(products.without(excluded)), skipped
 
 
 def _predictions(entries: Sequence[Entry]) -> list[Skipped]:

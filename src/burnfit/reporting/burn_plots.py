@@ -8,10 +8,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from burnfit.basics.gpstime import HOUR, from_datetime
 from burnfit.reporting.figures import ACCENT, INK, MUTED, WARNING, Plot, canvas, label
+from burnfit.reporting.station_map import station_map
 from burnfit.results.types import Curves, Maneuver
 from burnfit_fitting.pass_models import Model
 
 _PASSES_SHOWN = 12
+_PLAIN = FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "\N{MINUS SIGN}"))
 
 
 def burn_plots(burn: Maneuver) -> list[Plot]:
@@ -24,7 +26,7 @@ def burn_plots(burn: Maneuver) -> list[Plot]:
     if curves and len(curves.separation):
         plots.append(_separation(burn, curves))
     if curves and curves.sites:
-        plots.append(_stations(burn, curves))
+        plots.append(station_map(burn, curves))
     if curves and len(curves.histogram):
         plots.append(_histogram(curves))
     if curves and len(curves.best_pass):
@@ -73,7 +75,11 @@ def _residuals(burn: Maneuver, curves: Curves) -> Plot:
     plot = Plot(
         "Phase residuals by station",
         "Above, against the orbit without this burn; below, against the fitted orbit. "
-        "What all stations share below is the satellite's clock.",
+        + (
+            "The satellite's clock is taken out where several stations see it."
+            if len(curves.residuals) > 1
+            else "One station cannot tell its own noise from the satellite's clock, which is left in."
+        ),
         wide=True,
     )
     with canvas(plot, rows=2, height=3.9) as (before, after):
@@ -92,53 +98,23 @@ def _residuals(burn: Maneuver, curves: Curves) -> Plot:
                 )
         before.set_ylabel("before the fit (m)")
         after.set(ylabel="after the fit (cm)", xlabel="minutes from the epoch")
-        before.legend(loc="upper left", bbox_to_anchor=(1.005, 1.03))
+        before.figure.legend(loc="outside right upper")
     return plot
 
 
 def _separation(burn: Maneuver, curves: Curves) -> Plot:
     closest = curves.separation[:, 1].min()
+    places = int(closest < 10) + int(closest < 1)
     plot = Plot(
         "Forward and backward prediction",
-        f"They come within {closest:.3g} m. One sharp minimum means one burn.",
+        f"They come within {closest:,.{places}f} m. One sharp minimum means one burn.",
     )
     with canvas(plot) as (axes,):
         axes.semilogy(_since(burn, curves.separation[:, 0]) / HOUR, np.maximum(curves.separation[:, 1], 0.01))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_major_formatter(_PLAIN)
         axes.yaxis.set_minor_formatter(NullFormatter())
         _mark_burn(axes, burn, HOUR)
         axes.set(xlabel="hours from the epoch", ylabel="distance apart (m)")
-    return plot
-
-
-def _stations(burn: Maneuver, curves: Curves) -> Plot:
-    plot = Plot(
-        "Who saw it",
-        "Blue stations tracked the phase through the burn; grey ones only before "
-        "or after. The star is below the satellite.",
-    )
-    with canvas(plot) as (axes,):
-        for seen, colour in ((False, MUTED), (True, ACCENT)):
-            group = {name: place for name, place in curves.sites.items() if (name in burn.witnesses) == seen}
-            axes.plot(
-                [p[1] for p in group.values()],
-                [p[0] for p in group.values()],
-                "o",
-                color=colour,
-                markersize=4,
-            )
-            for name, (latitude, longitude) in group.items() if seen or len(group) <= 20 else ():
-                axes.annotate(
-                    label(name),
-                    (longitude, latitude),
-                    (3, 3),
-                    textcoords="offset points",
-                    fontsize=6.5,
-                    color=colour,
-                )
-        axes.plot(*curves.ground_point[::-1], "*", color=WARNING, markersize=12)
-        axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
-        axes.set(xlabel="longitude (°)", ylabel="latitude (°)")
     return plot
 
 
@@ -160,7 +136,7 @@ def _histogram(curves: Curves) -> Plot:
         )
         if np.isfinite(limit):
             axes.axvline(limit, color=INK, ls="--", label=f"threshold, {limit:g} m")
-            axes.legend(loc="upper center")
+            axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1))
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set(xlabel="largest difference (m)", ylabel="passes")
     return plot
@@ -179,13 +155,13 @@ def _pass_models(burn: Maneuver, curves: Curves) -> Plot:
             axes.plot(hours, observed - values, label=str(model))
         axes.plot(hours, observed - joint - np.median(observed - joint), color=INK, lw=1.6, label="joint fit")
         axes.set_yscale("symlog", linthresh=1.0)
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        top = max(2.0, float(np.abs(observed - np.array(models)).max()))
-        axes.set(
-            xlabel="hours from the epoch", ylabel="observed − model (m)", ylim=(-1.5 * top, 30 * top**1.4)
-        )
+        axes.yaxis.set_major_formatter(_PLAIN)
+        top = 1.5 * max(2.0, float(np.abs(observed - np.array(models)).max()))
+        decades = 10.0 ** np.arange(0, np.log10(top), 1 + int(top > 2e3))
+        axes.set_yticks([*-decades, 0, *decades])
+        axes.set(xlabel="hours from the epoch", ylabel="observed − model (m)", ylim=(-top, top))
         _mark_burn(axes, burn, HOUR, named=False)
-        axes.legend(ncols=3, loc="upper left", columnspacing=0.8, handlelength=1.2)
+        axes.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=0.8, handlelength=1.2)
     return plot
 
 
@@ -207,7 +183,7 @@ def _pass_times(burn: Maneuver) -> Plot:
 
 def _components(burn: Maneuver) -> Plot:
     plot = Plot("ΔV", "With 3σ error bars. Residual plots need the --out folder, not the JSON alone.")
-    with canvas(plot, height=1.8, left=0.95) as (axes,):
+    with canvas(plot, height=1.8) as (axes,):
         axes.barh(
             ["radial", "along-track", "cross-track"],
             burn.dv_rac_mm_s,

@@ -59,14 +59,12 @@ class Plot:
 
 
 @contextmanager
-def canvas(plot: Plot, rows: int = 1, height: float = 2.7, left: float = 0.65) -> Iterator[list[Axes]]:
+def canvas(plot: Plot, rows: int = 1, height: float = 2.7) -> Iterator[list[Axes]]:
     """Axes to draw on, stacked; on leaving, the plot has its image. Sizes are inches."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
         width = 10.0 if plot.wide else 4.9
-        figure = Figure(figsize=(width, height))
-        right = 1.45 if plot.wide else 0.15
-        figure.subplots_adjust(left / width, 0.48 / height, 1 - right / width, 1 - 0.1 / height, hspace=0.1)
+        figure = Figure(figsize=(width, height), layout="constrained")
         yield list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
         svg = io.BytesIO()
         figure.savefig(

@@ -1,28 +1,36 @@
 """Numbers and times as the terminal and the page both show them."""
 
 import math
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from burnfit.basics import gpstime
 from burnfit.results.coverage import open_windows, satellite_days
-from burnfit.results.types import Maneuver, Result
+from burnfit.results.types import FitSummary, Maneuver, Result
 
 _EVIDENCE = {"sp3": "SP3 orbits", "broadcast": "broadcast records"}
+_IN_MINUTES_FROM_S = 180.0
 DASH = "–"
 SIMULATED_NOTICE = "Simulated data: these burns did not happen."
 
 
 def decimals(sigma: float) -> int:
-    """Enough to show a sigma to one or two figures, and three at most."""
-    return min(3, max(0, math.ceil(-math.log10(sigma / 2)))) if sigma > 0 else 1
+    """Enough to show a sigma to one or two figures, and three at most. Negative for tens and hundreds."""
+    return min(3, math.ceil(-math.log10(sigma / 2))) if sigma > 0 else 1
 
 
 def with_sigma(value: float, sigma: float | None) -> str:
-    """`-137.601 ± 0.003`."""
+    """`-137.601 ± 0.003`, `-21720 ± 50`."""
     if not sigma:
         return f"{value:.1f}"
     places = decimals(sigma)
-    return f"{value:.{places}f} ± {max(sigma, 10**-places):.{places}f}"
+    rounded = (round(number, places) + 0.0 for number in (value, max(sigma, 10**-places)))
+    return " ± ".join(f"{number:.{max(places, 0)}f}" for number in rounded)
+
+
+def velocities(burn: Maneuver) -> list[str]:
+    """Radial, along-track, cross-track and size, each with its sigma."""
+    values, sigmas = (*burn.dv_rac_mm_s, burn.dv_mm_s), (*burn.dv_rac_sigma_mm_s, burn.dv_sigma_mm_s)
+    return [with_sigma(*pair) for pair in zip(values, sigmas, strict=True)]
 
 
 def date_and_time(time: datetime, places: int = 0) -> str:
@@ -30,12 +38,32 @@ def date_and_time(time: datetime, places: int = 0) -> str:
     return gpstime.iso(time, places).replace("T", " ")
 
 
+def dated(time: datetime, sigma: float | None = None) -> str:
+    """`2016-02-13 03:13:29.9 ± 0.4 s`, or `2019-04-15 05:50 ± 6 h`: rounded to its sigma."""
+    if not sigma:
+        return date_and_time(time, 1)
+    if sigma < _IN_MINUTES_FROM_S:
+        places = max(0, min(1, decimals(sigma)))
+        return f"{date_and_time(time, places)} ± {max(sigma, 0.1):.{places}f} s"
+    unit, seconds = ("min", 60) if sigma < 2 * gpstime.HOUR else ("h", gpstime.HOUR)
+    return f"{date_and_time(time + timedelta(seconds=30))[:16]} ± {sigma / seconds:.0f} {unit}"
+
+
 def clock(time: datetime | None, sigma: float | None = None) -> str:
-    """`03:13:29.9 ± 0.4 s`, or a dash for a time that the data do not give."""
-    if time is None:
-        return DASH
-    places = 1 if sigma is None else min(1, decimals(sigma))
-    return gpstime.iso(time, places)[11:] + (f" ± {max(sigma, 0.1):.{places}f} s" if sigma else "")
+    """Likewise without the date, or a dash for a time that the data do not give."""
+    return DASH if time is None else dated(time, sigma)[11:]
+
+
+def one_line(burn: Maneuver) -> str:
+    """`G18-2016-044: 137.62 ± 0.02 mm/s at 2016-02-13 03:13:30.0 ± 0.1 s, good`."""
+    size, epoch = velocities(burn)[-1], dated(burn.epoch, burn.epoch_sigma_s)
+    return ", ".join(filter(None, [f"{burn.id or burn.satellite}: {size} mm/s at {epoch}", burn.quality]))
+
+
+def changed_burns(result: Result) -> list[tuple[str, Maneuver]]:
+    """Each change of a run, with its burn."""
+    burns = {m.id: m for m in (*result.maneuvers, *result.rejected, *result.withdrawn)}
+    return [(item.change, burns[item.id]) for item in result.changes if item.id in burns]
 
 
 def signed(value: float | None, places: int) -> str:
@@ -72,3 +100,25 @@ def thrust(burn: Maneuver) -> str:
     if burn.shape == "pulsed":
         return f"{len(burn.profile)} pulses"
     return f"{burn.shape} thrust" if burn.shape else "thrust not seen"
+
+
+def orbits(fit: FitSummary) -> str:
+    """`24 h of SP3 orbits before, none after (ESOC)`."""
+    sides = (fit.orbit_before, fit.hours_before, "before"), (fit.orbit_after, fit.hours_after, "after")
+    parts = [
+        f"{hours:.0f} h of {_EVIDENCE.get(kind, kind)} {side}" if kind else f"none {side}"
+        for kind, hours, side in sides
+    ]
+    return ", ".join(parts) + f" ({', '.join(fit.centres)})" * bool(fit.centres)
+
+
+def residuals(fit: FitSummary) -> str:
+    """`0.021 m in the orbits, 6.2 mm in the phase`."""
+    parts = (
+        []
+        if fit.orbit_rms_m is None
+        else [f"{fit.orbit_rms_m:.{3 if fit.orbit_rms_m < 1 else 1}f} m in the orbits"]
+    )
+    return ", ".join(
+        parts + ([] if fit.phase_rms_mm is None else [f"{fit.phase_rms_mm:.1f} mm in the phase's 30 s steps"])
+    )

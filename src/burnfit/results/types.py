@@ -2,14 +2,19 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from burnfit.errors import Skipped
 from burnfit.version import __version__
 
+if TYPE_CHECKING:
+    import pandas
+
 SCHEMA = 1
+CONFIRMED, REJECTED = "confirmed", "rejected"
+NEW, UPDATED, WITHDRAWN = "new", "updated", "withdrawn"
 NOT_IN_JSON = {"json": False}
 
 
@@ -27,6 +32,7 @@ class Detection:
     stations: tuple[str, ...] = ()
     note: str = ""
     usable_minutes: float | None = None  # from the broadcast health flag to `start`
+    event: str | None = None  # the same for all alarms and estimates of one burn
 
 
 @dataclass(frozen=True)
@@ -82,6 +88,38 @@ class ThrustStretch:
 
 
 @dataclass(frozen=True)
+class FitSummary:
+    """What a burn's fit rested on, and how well it went."""
+
+    orbit_before: str | None  # `sp3` or `broadcast`, whichever is the best there
+    orbit_after: str | None
+    hours_before: float
+    hours_after: float
+    centres: tuple[str, ...] = ()  # whose SP3 files
+    orbit_rms_m: float | None = None  # of each component of the positions
+    phase_rms_mm: float | None = None  # in 30 s, without the satellite's clock
+    orbit_rows: int = 0
+    observation_rows: int = 0
+    rejected_rows: int = 0
+
+
+@dataclass(frozen=True)
+class EarlierEstimate:
+    """What a catalogue said of a burn until a later run replaced it."""
+
+    replaced: datetime  # UTC
+    epoch: datetime
+    epoch_sigma_s: float
+    start: datetime | None
+    end: datetime | None
+    dv_rac_mm_s: tuple[float, ...]
+    dv_rac_sigma_mm_s: tuple[float, ...]
+    evidence: tuple[str, ...]
+    stations: tuple[str, ...]
+    quality: str | None
+
+
+@dataclass(frozen=True)
 class Maneuver:
     """One burn. `epoch` is its centre; ΔV is radial, along-track, cross-track; sigmas are 1σ."""
 
@@ -111,6 +149,27 @@ class Maneuver:
     curves: Curves | None = field(default=None, compare=False, repr=False, metadata=NOT_IN_JSON)
     shape: str | None = None  # `steady`, `varying` or `pulsed`; None if no station watched
     profile: tuple[ThrustStretch, ...] = ()
+    id: str | None = None
+    quality: str | None = None  # `good`, `provisional` or `doubtful`
+    fit: FitSummary | None = None
+    # What a catalogue adds:
+    first_seen: datetime | None = field(default=None, compare=False)  # UTC
+    review: str | None = None  # `confirmed` or `rejected`
+    note: str | None = None
+    history: tuple[EarlierEstimate, ...] = field(default=(), compare=False)
+
+    def __repr__(self) -> str:
+        from burnfit.results.display import one_line
+
+        return f"<Maneuver {one_line(self)}>"
+
+
+@dataclass(frozen=True)
+class Change:
+    """What a run did to a burn of the catalogue."""
+
+    id: str
+    change: str  # `new`, `updated` or `withdrawn`
 
 
 @dataclass(frozen=True)
@@ -148,6 +207,26 @@ class Result:
     version: str = __version__
     coverage_evidence: tuple[str, ...] = ()  # those of `sp3`, `broadcast` and `observations` that it rests on
     uncovered: tuple[Span, ...] = ()  # no suspicion, but nothing more than a prediction to go by
+    cleared: tuple[Unresolved, ...] = ()  # suspicions that proved to be no burn
+    changes: tuple[Change, ...] = field(default=(), compare=False)
+    rejected: tuple[Maneuver, ...] = ()  # by a reviewer
+    withdrawn: tuple[Maneuver, ...] = ()  # on later evidence
+
+    def __repr__(self) -> str:
+        from burnfit.results.display import headline
+
+        return f"<Result: {headline(self)}>"
+
+    def _repr_html_(self) -> str:
+        from burnfit.results.notebook import html_table
+
+        return html_table(self)
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The burns, a row each. It needs the `pandas` extra."""
+        from burnfit.results.notebook import frame
+
+        return frame(self.maneuvers)
 
     def to_dict(self) -> dict[str, Any]:
         """What `estimate --json` prints."""

@@ -10,7 +10,18 @@ from burnfit.formats.sinex import Assignment
 from burnfit.gnss.antennas import Pattern
 from burnfit.screening.arcs import Arc
 
+NANU, NAMED, ALARM = "NANU", "named by the user", "detector alarm"
+UNOBSERVED = "no observations"  # in the reason why a candidate with one arc stays open
 _STALE_S = DAY  # for how long an old orbit can stay on the air
+
+
+@dataclass(frozen=True, order=True)
+class Suspect:
+    """A window in which the user expects a burn. The satellite's orbits are not trusted from there on."""
+
+    satellite: str
+    first: float
+    last: float
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,12 @@ class Candidate:
     vouched_until: float = np.inf  # beyond this the orbit after the window is only a prediction
     unbroken_until: float = -np.inf  # a healthy orbit runs on through the window as far as this
     shared: bool = False  # it befalls the whole product, and casts no doubt on this satellite
+    centres: tuple[str, ...] = ()  # whose SP3 records the arcs hold
+
+    @property
+    def is_announced(self) -> bool:
+        """Whether someone expects a burn here, so that observations are examined whatever the orbits say."""
+        return NANU in self.reasons or NAMED in self.reasons
 
     @property
     def span(self) -> tuple[float, float]:

@@ -18,6 +18,12 @@ def vouched(history: Sequence[Stretch]) -> list[Interval]:
     return [(arc.first, end) for arc in arcs if (end := min(arc.vouched_until, arc.last)) > arc.first]
 
 
+def measured(history: Sequence[Stretch]) -> list[Interval]:
+    """The parts of the sound stretches that SP3 records span."""
+    arcs = [s.arc[~s.arc.from_broadcast] for index, s in enumerate(history) if is_sound(history, index)]
+    return [(arc.first, arc.last) for arc in arcs if len(arc)]
+
+
 def interruptions(history: Sequence[Stretch]) -> list[Interval]:
     """The spans between sound stretches. Only a candidate's verdict can speak for them."""
     arcs = [stretch.arc for index, stretch in enumerate(history) if is_sound(history, index)]

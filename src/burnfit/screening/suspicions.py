@@ -12,12 +12,11 @@ from burnfit.gnss.antennas import satellite_pattern
 from burnfit.gnss.ephemeris import known_clock
 from burnfit.gnss.products import Products
 from burnfit.screening.arcs import FEWEST_POSITIONS, Arc
-from burnfit.screening.candidates import Candidate, window_between
+from burnfit.screening.candidates import ALARM, NAMED, NANU, Candidate, Suspect, window_between
 from burnfit.screening.precise import FLAG, GAP
 from burnfit.screening.stretches import HEALTH, Stretch, is_sound, stretches
 from burnfit.settings import ScreeningSettings
 
-NANU, ALARM = "NANU", "detector alarm"
 _FLAG_MARGIN_S = 1800.0  # a flag marks one interval, but the burn can be longer
 _AFTER_ALARM_S = DAY / 2
 _FEWEST_PEERS = 3
@@ -50,7 +49,7 @@ def screen(
         ]
         for notice in (notice for notice in notices if notice.satellite == satellite):
             window = notice.start, min(notice.stop or np.inf, data_end)
-            own = _with_notice(own, satellite, history[-1].arc, *window, settings)
+            own = _with_notice(own, satellite, history, *window, settings)
         found += [described for c in own if (described := _described(c, products))]
     return found
 
@@ -74,6 +73,25 @@ def from_alarms(
             unbroken = float(arcs[-1].times[arcs[-1].healthy].max(initial=-np.inf))
             candidate = Candidate(satellite, *window, (ALARM,), before, None, unbroken_until=unbroken)
             found.append(_described(candidate, products))
+    return [candidate for candidate in found if candidate]
+
+
+def from_suspects(
+    products: Products, suspects: Iterable[Suspect], settings: ScreeningSettings
+) -> list[Candidate]:
+    """A candidate for each window that the user named, with the orbit before it and none after."""
+    found = []
+    for suspect in suspects:
+        known = stretches(products.until(suspect.satellite, suspect.first), suspect.satellite, settings)
+        arcs = [stretch.arc for stretch in known if len(stretch.arc) >= FEWEST_POSITIONS]
+        if arcs and suspect.first - arcs[-1].last < settings.longest_gap_days * DAY:
+            before = _tail(arcs[-1], settings)
+            first = min(suspect.first, before.last)
+            found.append(
+                _described(
+                    Candidate(suspect.satellite, first, suspect.last, (NAMED,), before, None), products
+                )
+            )
     return [candidate for candidate in found if candidate]
 
 
@@ -169,19 +187,32 @@ def _others_go_on(products: Products, satellite: str, time: float) -> bool:
 
 
 def _with_notice(
-    own: list[Candidate], satellite: str, arc: Arc, first: float, last: float, settings: ScreeningSettings
+    own: list[Candidate],
+    satellite: str,
+    history: Sequence[Stretch],
+    first: float,
+    last: float,
+    settings: ScreeningSettings,
 ) -> list[Candidate]:
-    """Add the reason to the candidates that a window touches, or a candidate if no orbit runs through it."""
+    """Add the reason to the candidates that a window touches, or else a candidate for the window."""
     if any(c.overlaps(first, last) for c in own):
         return [
             replace(c, reasons=(*c.reasons, NANU), shared=False) if c.overlaps(first, last) else c
             for c in own
         ]
-    if not arc.first < first < min(last, arc.last + settings.open_window_s) or arc.vouched_until >= last:
+    arcs = [stretch.arc for stretch in history if stretch.arc.first < first]
+    if not arcs or not first < min(last, arcs[-1].last + settings.open_window_s):
         return own
-    before = _tail(arc, settings)
-    first = max(first, window_between(before, None, first, last)[0])
-    return [*own, Candidate(satellite, first, last, (NANU,), before, None)]
+    arc = arcs[-1]
+    if arc.vouched_until < last:
+        before = _tail(arc, settings)
+        first = max(first, window_between(before, None, first, last)[0])
+        return [*own, Candidate(satellite, first, last, (NANU,), before, None)]
+    early, late = arc.between(-np.inf, first), arc.between(min(last, arc.last - HOUR), np.inf)
+    if min(len(early), len(late)) < FEWEST_POSITIONS or late.first <= early.last:
+        return own
+    arcs_around = _tail(early, settings), _head(late, settings)
+    return [*own, Candidate(satellite, first, last, (NANU,), *arcs_around, unbroken_until=arc.vouched_until)]
 
 
 def _tail(arc: Arc, settings: ScreeningSettings) -> Arc:
@@ -207,8 +238,12 @@ def _described(candidate: Candidate, products: Products) -> Candidate | None:
     craft = [found for time in sides if (found := products.spacecraft(satellite, time))]
     if len({assignment.svn for assignment in craft}) > 1:
         return None
+    series = products.precise.get(satellite)
+    measured = [arc.times[~arc.from_broadcast] for arc in (candidate.before, candidate.after) if arc]
+    centres = series.centre[np.isin(series.times, np.concatenate(measured))].tolist() if series else []
     return replace(
         candidate,
+        centres=tuple(filter(None, dict.fromkeys(centres))),
         spacecraft=craft[0] if craft else None,
         pattern=satellite_pattern(products.antennas, satellite, sides[0]),
         clock_rate=clock[1] if (clock := known_clock(products, satellite, candidate.first)) else None,

@@ -10,6 +10,7 @@ import numpy as np
 
 from burnfit.basics import atomic, gpstime
 from burnfit.basics.gpstime import DAY, stamp
+from burnfit.basics.paths import user_path
 from burnfit.basics.progress import Progress, silent
 from burnfit.errors import UsageError
 from burnfit.estimation.describe import profile_of
@@ -89,7 +90,7 @@ def simulate(
     scenario = Scenario(
         day - DAY, 2 + orbit_after, ((name, burn),), systems, sites, (day, day + DAY), seed=seed
     )
-    return write_scenario(scenario, Path(out), progress)
+    return write_scenario(scenario, user_path(out), progress)
 
 
 def write_scenario(scenario: Scenario, folder: Path, progress: Progress = silent) -> Result:

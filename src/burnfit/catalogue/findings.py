@@ -1,0 +1,73 @@
+"""The verdicts on many candidates, gathered into lists."""
+
+from collections.abc import Iterable
+from datetime import timedelta
+
+from burnfit.catalogue.ledger import Outcome
+from burnfit.results.crowds import crowd_cause, crowds
+from burnfit.results.types import Maneuver, Span, Unresolved
+from burnfit.screening.candidates import ALARM, UNOBSERVED
+
+_SAME_BURN = timedelta(minutes=20)
+_TOGETHER = timedelta(minutes=10)
+_STALE = timedelta(days=1)
+
+
+def cleared_suspicions(outcomes: Iterable[Outcome]) -> tuple[Unresolved, ...]:
+    """Those that proved to be no burn, each with what raised it and what cleared it."""
+    cleared = {
+        Unresolved(
+            o.window.satellites[0],
+            o.window.start,
+            o.window.end,
+            f"{o.suspicion}: cleared by {' and '.join(o.evidence)}",
+        )
+        for o in outcomes
+        if o.suspicion and o.coverage and not (o.maneuvers or o.unresolved)
+    }
+    return tuple(sorted(cleared, key=lambda item: (item.start, item.satellite, item.reason)))
+
+
+def findings(outcomes: Iterable[Outcome]) -> tuple[list[Maneuver], list[Unresolved], list[str], list[Span]]:
+    """The burns and the open suspicions; a warning for each crowd of them, and the windows it leaves open."""
+    outcomes = list(outcomes)
+    maneuvers, unresolved = _distinct(outcomes)
+    # A product that ends or drops satellites leaves many suspicions at once, each for a reason of its own.
+    misfits = [item for item in unresolved if UNOBSERVED not in item.reason and "PRN" not in item.reason]
+    items: list[Maneuver | Unresolved] = [*maneuvers, *misfits]
+    moments = [(m.satellite, m.epoch, m.epoch) for m in maneuvers] + [
+        (u.satellite, u.start, u.end) for u in misfits
+    ]
+    groups = crowds(moments, _TOGETHER)
+    crowded = [items[index] for group in groups for index in group]
+    windows = [o.window for o in outcomes if any(item in crowded for item in (*o.maneuvers, *o.unresolved))]
+    return (
+        [m for m in maneuvers if m not in crowded],
+        [u for u in unresolved if u not in crowded],
+        [crowd_cause([moments[index] for index in group]) for group in groups],
+        windows,
+    )
+
+
+def _distinct(outcomes: Iterable[Outcome]) -> tuple[list[Maneuver], list[Unresolved]]:
+    """In time order. A burn that two windows found is listed once, with its better estimate."""
+    burns: dict[str, list[tuple[int, Maneuver]]] = {}
+    outcomes = list(outcomes)
+    found = [(index, m) for index, outcome in enumerate(outcomes) for m in outcome.maneuvers]
+    for index, burn in sorted(found, key=lambda item: (item[1].epoch_sigma_s, item[1].epoch)):
+        own = burns.setdefault(burn.satellite, [])
+        reach = _SAME_BURN + timedelta(seconds=3 * burn.epoch_sigma_s)
+        if not any(source != index and abs(other.epoch - burn.epoch) < reach for source, other in own):
+            own.append((index, burn))
+    unresolved = {item for outcome in outcomes for item in outcome.unresolved}
+    # The detectors go on sounding while an old orbit is on the air.
+    unresolved -= {
+        item
+        for item in unresolved
+        for _, burn in burns.get(item.satellite, ())
+        if item.reason.startswith(ALARM) and item.start - _STALE <= burn.epoch <= item.end
+    }
+    return (
+        sorted((burn for own in burns.values() for _, burn in own), key=lambda m: (m.epoch, m.satellite)),
+        sorted(unresolved, key=lambda u: (u.start, u.satellite, u.reason)),
+    )

@@ -1,0 +1,101 @@
+"""Each burn's life in a catalogue: its id, its earlier estimates, its review, and its withdrawal."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import datetime
+
+from burnfit.errors import BurnfitError
+from burnfit.results.identity import is_same_burn, labelled, seconds_apart
+from burnfit.results.types import NEW, REJECTED, UPDATED, WITHDRAWN, Change, EarlierEstimate, Maneuver, Result
+
+_TOLD = (
+    "epoch",
+    "epoch_sigma_s",
+    "start",
+    "end",
+    "dv_rac_mm_s",
+    "dv_rac_sigma_mm_s",
+    "evidence",
+    "stations",
+    "quality",
+)
+
+
+def registered(result: Result, old: Result, now: datetime) -> Result:
+    """The result with the ids, reviews and histories of an older one, and with what has changed since."""
+    listed, burns = [*old.maneuvers, *old.rejected], list(result.maneuvers)
+    partners = _partners(burns, listed)
+    returned = _partners([m for m in burns if m not in partners], old.withdrawn)
+    known = returned | partners
+    burns = [
+        _successor(m, known[m], now) if m in known else replace(m, id=None, first_seen=now) for m in burns
+    ]
+    burns = list(labelled(burns, (m.id for m in (*listed, *old.withdrawn))))
+
+    before, after = {m.id: m for m in listed}, {m.id for m in burns}
+    changes = [
+        Change(str(m.id), UPDATED if m.id in before else NEW)
+        for m in burns
+        if m.review != REJECTED and (m.id not in before or _differs(m, before[m.id]))
+    ]
+    changes += [Change(str(m.id), WITHDRAWN) for m in old.maneuvers if m.id not in after]
+    withdrawn = _in_order(replace(m, curves=None) for m in (*old.withdrawn, *listed) if m.id not in after)
+    return _sorted_by_review(replace(result, changes=tuple(changes), withdrawn=withdrawn), burns)
+
+
+def reviewed(result: Result, burn: Maneuver, review: str | None, note: str | None) -> Result:
+    """With the reviewer's word on one burn."""
+
+    def marked(burns: Iterable[Maneuver]) -> list[Maneuver]:
+        return [replace(m, review=review, note=note) if m.id == burn.id else m for m in burns]
+
+    result = replace(result, withdrawn=tuple(marked(result.withdrawn)))
+    return _sorted_by_review(result, marked([*result.maneuvers, *result.rejected]))
+
+
+def burn_named(result: Result, name: str) -> Maneuver:
+    """By its id, in any letter case."""
+    burns = {str(m.id): m for m in (*result.maneuvers, *result.rejected, *result.withdrawn)}
+    if (wanted := name.strip().upper()) not in burns:
+        near = [other for other in burns if other[:3] == wanted[:3]] or list(burns)
+        held = f"its latest are {', '.join(near[-8:])}" if near else "it has none"
+        raise BurnfitError(f"the catalogue has no burn '{name}'; {held}")
+    return burns[wanted]
+
+
+def _partners(burns: Sequence[Maneuver], earlier: Sequence[Maneuver]) -> dict[Maneuver, Maneuver]:
+    """Each burn's earlier self, the closest pairs first."""
+    own: dict[str, list[Maneuver]] = {}
+    for old in earlier:
+        own.setdefault(old.satellite, []).append(old)
+    pairs = [(new, old) for new in burns for old in own.get(new.satellite, ()) if is_same_burn(new, old)]
+    found, taken = {}, set()
+    for new, old in sorted(pairs, key=lambda pair: seconds_apart(*pair)):
+        if new not in found and old.id not in taken:
+            found[new] = old
+            taken.add(old.id)
+    return found
+
+
+def _differs(new: Maneuver, old: Maneuver) -> bool:
+    return any(getattr(new, name) != getattr(old, name) for name in _TOLD)
+
+
+def _successor(new: Maneuver, old: Maneuver, now: datetime) -> Maneuver:
+    earlier = EarlierEstimate(now, **{name: getattr(old, name) for name in _TOLD})
+    history = old.history + (earlier,) * _differs(new, old)
+    return replace(
+        new, id=old.id, first_seen=old.first_seen, review=old.review, note=old.note, history=history
+    )
+
+
+def _sorted_by_review(result: Result, burns: Sequence[Maneuver]) -> Result:
+    return replace(
+        result,
+        maneuvers=_in_order(m for m in burns if m.review != REJECTED),
+        rejected=_in_order(m for m in burns if m.review == REJECTED),
+    )
+
+
+def _in_order(burns: Iterable[Maneuver]) -> tuple[Maneuver, ...]:
+    return tuple(sorted(burns, key=lambda m: (m.epoch, m.satellite)))

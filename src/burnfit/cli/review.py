@@ -1,0 +1,70 @@
+"""`burnfit review`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import burnfit
+from burnfit.cli.options import Folder, Json
+from burnfit.cli.terminal import show, show_json, show_note, show_table
+from burnfit.results.display import DASH, date_and_time, dated, velocities, with_sigma
+
+if TYPE_CHECKING:
+    from burnfit.results.types import Maneuver
+
+
+def review(
+    folder: Folder,
+    id: Annotated[str | None, Argument(metavar="[ID]", help="A burn, as G18-2016-044.")] = None,
+    confirm: Annotated[bool, Option("--confirm", help="It happened; no run may withdraw it.")] = False,
+    reject: Annotated[bool, Option("--reject", help="It did not; leave it out of the exports.")] = False,
+    reset: Annotated[bool, Option("--reset", help="Take back the review and its note.")] = False,
+    note: Annotated[str | None, Option(metavar="TEXT", help="Why.")] = None,
+    json: Json = False,
+) -> None:
+    """Confirm or reject a burn. Without an ID, list the burns."""
+    result = burnfit.review(folder, id, confirm=confirm, reject=reject, reset=reset, note=note)
+    if json:
+        show_json(result.to_dict())
+        return
+    burns = [
+        m
+        for m in (*result.maneuvers, *result.rejected, *result.withdrawn)
+        if id is None or m.id == id.strip().upper()
+    ]
+    rows = [
+        [
+            str(m.id),
+            dated(m.epoch, m.epoch_sigma_s),
+            velocities(m)[-1],
+            m.quality or DASH,
+            "withdrawn" if m in result.withdrawn else m.review or DASH,
+            m.note or "",
+        ]
+        for m in burns
+    ]
+    if not rows:
+        show("The catalogue holds no burn.")
+        return
+    show_table(["id", "epoch (GPS time)", "|ΔV| mm/s", "quality", "review", "note"], rows, "<<><<<")
+    if id is not None:
+        _show_details(burns[0])
+
+
+def _show_details(burn: "Maneuver") -> None:
+    for warning in burn.warnings:
+        show_note("\nNote:", warning)
+    rows = [
+        [
+            date_and_time(old.replaced),
+            dated(old.epoch, old.epoch_sigma_s),
+            *map(with_sigma, old.dv_rac_mm_s, old.dv_rac_sigma_mm_s),
+            ", ".join(old.evidence),
+        ]
+        for old in burn.history
+    ]
+    if rows:
+        show("\nEarlier estimates:")
+        show_table(
+            ["until (UTC)", "epoch (GPS time)", "radial", "along", "cross", "evidence"], rows, "<<>>><"
+        )

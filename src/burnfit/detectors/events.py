@@ -1,0 +1,45 @@
+"""Alarms sorted into events, one for each burn."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+from burnfit.detectors.names import MANEUVER, STATION
+from burnfit.results.identity import fresh_id
+from burnfit.results.types import Detection
+
+_STALE = timedelta(days=2)  # for so long an old orbit can go on raising alarms
+_LEAD = timedelta(minutes=30)  # another method may date the same burn this much earlier
+
+
+@dataclass(frozen=True)
+class _Opened:
+    name: str
+    start: datetime
+
+
+class Events:
+    """A maneuver alarm opens an event. Whatever its satellite raises for two days after belongs to it."""
+
+    def __init__(self) -> None:
+        self._opened: dict[str, list[_Opened]] = {}
+
+    def open(self, satellite: str, start: datetime) -> str:
+        """Begin an event, and return its name."""
+        own = self._opened.setdefault(satellite, [])
+        own.append(_Opened(fresh_id(satellite, start, [event.name for event in own]), start))
+        return own[-1].name
+
+    def at(self, satellite: str, time: datetime) -> str | None:
+        """The satellite's latest event before a time, if that still explains an alarm."""
+        own = self._opened.get(satellite, ())
+        recent = [event for event in own if event.start - _LEAD <= time < event.start + _STALE]
+        return max(recent, key=lambda event: event.start).name if recent else None
+
+    def labelled(self, alarm: Detection) -> Detection | None:
+        """With its event. None for one that blames a station for what is the satellite's burn."""
+        if alarm.satellite is None:
+            return alarm
+        name = self.at(alarm.satellite, alarm.start) or self.at(alarm.satellite, alarm.raised or alarm.start)
+        if name is None and alarm.kind == MANEUVER:
+            name = self.open(alarm.satellite, alarm.start)
+        return None if name and alarm.kind == STATION else replace(alarm, event=name)

@@ -1,0 +1,122 @@
+"""The settings as TOML: the defaults with their comments, and a user's changes to them."""
+
+import difflib
+import inspect
+import json
+import math
+import re
+import textwrap
+import tomllib
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+from burnfit.basics.constants import SYSTEMS
+from burnfit.errors import FileError
+from burnfit.settings import Settings
+
+_NOT_IN_FILES = ("excluded",)
+_STRETCH = 30  # times and counts decide how long a run takes, and may differ from their defaults this much
+_HEADING = """# burnfit's default settings. Keep the lines that you change, under their [headings],
+# and pass the file with --settings. A name ends in its unit: _m_s is m/s.
+"""
+
+
+def default_settings() -> str:
+    """The defaults as commented TOML, to be edited and passed as `settings`."""
+    return "\n".join([_HEADING, *_table(Settings(), "")]).replace("\n\n\n", "\n\n") + "\n"
+
+
+def read_settings(path: str, text: str) -> Settings:
+    """The defaults with a file's changes. A setting that is unknown or impossible is refused by name."""
+    try:
+        settings = _changed(Settings(), tomllib.loads(text), "")
+        if settings.fit.shortest_burn_s >= settings.fit.longest_burn_s:
+            raise ValueError("fit.shortest_burn_s", "must be less than fit.longest_burn_s")
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise FileError(path, f"not valid TOML: {error}") from None
+    except ValueError as error:
+        name, cause = error.args if len(error.args) == 2 else ("?", str(error))
+        raise FileError(path, f"the setting '{name}' {cause}", _line_of(name, text)) from None
+    return settings
+
+
+def _names(group: Any) -> list[str]:
+    return [part.name for part in fields(group) if part.name not in _NOT_IN_FILES]
+
+
+def _table(group: Any, name: str) -> Iterator[str]:
+    values = {key: getattr(group, key) for key in _names(group)}
+    source = inspect.getsource(type(group))
+    if name:
+        yield from ["", *textwrap.wrap(group.__doc__, 108, initial_indent="# ", subsequent_indent="# ")]
+        yield f"[{name}]"
+    for key, value in values.items():
+        if not is_dataclass(value):
+            found = re.search(rf"^((?:    #.*\n)*)    {key}: [^#\n]*(#.*)?", source, re.MULTILINE)
+            yield from textwrap.dedent(found[1]).splitlines() if found else ()
+            yield f"{key} = {json.dumps(value)}  {found and found[2] or ''}".rstrip()
+    for key, value in values.items():
+        yield from _table(value, f"{name}.{key}".lstrip(".")) if is_dataclass(value) else ()
+
+
+def _changed(group: Any, table: dict[str, Any], prefix: str) -> Any:
+    changes = {}
+    for spelt, value in table.items():
+        key = spelt.lower()
+        if key not in _names(group):
+            near = difflib.get_close_matches(prefix + key, list(_all_names(Settings(), "")), 1)
+            hint = f"is '{near[0]}' meant?" if near else "`burnfit settings` lists them all"
+            raise ValueError(prefix + spelt, f"is unknown; {hint}")
+        changes[key] = _checked(getattr(group, key), value, prefix + key)
+    return replace(group, **changes)
+
+
+def _all_names(group: Any, prefix: str) -> Iterator[str]:
+    for key in _names(group):
+        yield prefix + key
+        if is_dataclass(value := getattr(group, key)):
+            yield from _all_names(value, f"{prefix}{key}.")
+
+
+def _checked(default: Any, value: Any, name: str) -> Any:
+    if is_dataclass(default):
+        if not isinstance(value, dict):
+            raise ValueError(name, f"is a group; write [{name}] and its settings below")
+        return _changed(default, value, name + ".")
+    if isinstance(default, tuple):
+        if not isinstance(value, list) or len(value) != len(default):
+            raise ValueError(name, f"must be a list of {len(default)} numbers")
+        return tuple(_checked(*pair, name) for pair in zip(default, value, strict=True))
+    if isinstance(default, str):
+        if not isinstance(value, str) or not value or set(value.upper()) - set(SYSTEMS):
+            raise ValueError(name, f"must be letters from {SYSTEMS}")
+        return value.upper()
+    if type(value) not in (int, type(default)):
+        raise ValueError(name, f"must be a {'whole ' * isinstance(default, int)}number")
+    low, high = _limits(default, name)
+    if not low <= value <= high:
+        raise ValueError(name, f"cannot be {value}; it must lie between {low:g} and {high:g}")
+    return type(default)(value)
+
+
+def _limits(default: float, name: str) -> tuple[float, float]:
+    if name.endswith("_deg"):
+        return 0, 89
+    if name.endswith(("outlier_share", "end_ratio")):
+        return 0, 1
+    if isinstance(default, int):
+        return math.ceil(default / _STRETCH), default * _STRETCH
+    if re.search(r"(?<!_m)_(s|days)$", name):
+        return default / _STRETCH, default * _STRETCH
+    return default * 1e-6, (default or 1) * 1e9
+
+
+def _line_of(name: str, text: str) -> int | None:
+    """Of the last part of a dotted name, below the part before it."""
+    position = 0
+    for part in name.split("."):
+        if not (found := re.compile(rf"^[^#\n]*?\b{re.escape(part)}\b", re.I | re.M).search(text, position)):
+            return None
+        position = found.start()
+    return text.count("\n", 0, position) + 1

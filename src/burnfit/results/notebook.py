@@ -1,0 +1,56 @@
+"""A result as a notebook shows it."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+from burnfit.errors import missing_extra
+from burnfit.results.display import SIMULATED_NOTICE, clock, dated, headline, velocities
+from burnfit.results.types import Maneuver, Result
+
+_TIMES = ("epoch", "start", "end", "first_seen")
+_BEFORE_DV = (
+    "id",
+    "satellite",
+    "svn",
+    "epoch",
+    "epoch_sigma_s",
+    "start",
+    "start_sigma_s",
+    "end",
+    "end_sigma_s",
+)
+_AFTER_DV = (
+    "dv_mm_s", "dv_sigma_mm_s", "shape", "quality", "review", "note", "first_seen", "evidence", "stations",
+    "warnings",
+)  # fmt: skip
+
+
+def html_table(result: Result) -> str:
+    """The headline, and a row for each burn."""
+    headings = "id", "epoch (GPS time)", "start", "end", "radial", "along", "cross", "|ΔV| mm/s", "quality"
+    rows = [_row("th", headings)]
+    for m in result.maneuvers:
+        times = dated(m.epoch, m.epoch_sigma_s), clock(m.start, m.start_sigma_s), clock(m.end, m.end_sigma_s)
+        rows.append(_row("td", (m.id or m.satellite, *times, *velocities(m), m.quality or "")))
+    caption = " ".join([headline(result), *[SIMULATED_NOTICE] * result.simulated])
+    return f"<table><caption>{escape(caption)}</caption>{''.join(rows)}</table>"
+
+
+def frame(burns: Sequence[Maneuver]) -> Any:
+    """With the column names of the CSV export."""
+    try:
+        import pandas
+    except ImportError:
+        raise missing_extra("pandas", "to_frame()") from None
+    columns = {name: [getattr(m, name) for m in burns] for name in _BEFORE_DV}
+    for suffix in ("_mm_s", "_sigma_mm_s"):
+        for index, axis in enumerate("rac"):
+            columns[f"dv_{axis}{suffix}"] = [getattr(m, f"dv_rac{suffix}")[index] for m in burns]
+    columns |= {name: [getattr(m, name) for m in burns] for name in _AFTER_DV}
+    numbers = {name: float for name in columns if name.endswith("_s")}
+    return pandas.DataFrame(columns).astype(numbers | dict.fromkeys(_TIMES, "datetime64[us]"))
+
+
+def _row(tag: str, cells: Sequence[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
