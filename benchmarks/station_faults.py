@@ -27,7 +27,7 @@ from burnfit.settings import DetectorSettings
 from burnfit_fitting.model import Burn
 
 KINDS = ("drifts", "is moved", "time scale", "a second off", "wrong channel", "phase leaves code")
-SATELLITES = {2016: ("G07", "G14", "G21", "G28"), 2010: ("G05", "G17", "G31"), 2020: ("R09", "E24", "G12")}
+SATELLITES = {2016: ("G07", "G14", "G21", "G28"), 2010: ("G05", "G17", "G31"), 2020: ("R09", "E13", "G08")}
 
 
 def spoilt(signals: Signals, kind: str, satellite: str, onset: float, ephemeris, random) -> Signals:
@@ -58,6 +58,7 @@ def one_satellite(year: int, satellite: str, count: int) -> list[dict]:
     onsets = [
         t for t in np.arange(gap + HOUR, gap // DAY * DAY + 21 * HOUR, 900) if injector.stations_in_view(t)
     ]
+    assert onsets, f"no station sees {satellite} in {year}"
     for number in range(count):
         random = np.random.default_rng([year, int(satellite[1:]), number])
         onset, kind = random.choice(onsets) + random.uniform(0, 300), KINDS[number % len(KINDS)]

@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ import pytest
 import burnfit
 from burnfit.catalogue.folder import open_catalogue
 from burnfit.pipeline import periods
+from burnfit.results.identity import labelled
 from tests.helpers import BURNFIT
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "catalogue-v1.h5"
@@ -24,17 +26,60 @@ def test_a_version_1_catalogue_opens_whole(tmp_path):
     assert len(burn.curves.residuals) == 4 and len(burn.covariance) == 5 and burn.passes and burn.state
     with open_catalogue(tmp_path) as stored:
         assert (
-            stored.entries
+            stored.contents.entries
             and stored.periods
-            and [m for o in stored.outcomes.values() for m in o.maneuvers] == [burn]
+            and [m for o in stored.outcomes.values() for m in labelled(o.maneuvers)] == [burn]
         )
+
+
+def plain(path):
+    """Every value of the result and of its burn's group, as h5py alone reads them."""
+    with h5py.File(path) as file:
+        values, group = json.loads(file["result"][()]), file[file["burns"][0]["group"].decode()]
+        group.visititems(
+            lambda name, item: (
+                values.update({name: item[()].tolist()}) if isinstance(item, h5py.Dataset) else None
+            )
+        )
+        return file.attrs["format_version"], values.pop("maneuvers")[0] | values
+
+
+def test_a_version_1_catalogue_migrates_with_every_value_intact(data, tmp_path):
+    shutil.copy(VERSION_1, path := tmp_path / "catalogue.h5")
+    (burn,) = burnfit.review(tmp_path, burnfit.load(tmp_path).maneuvers[0].id, confirm=True).maneuvers
+    (_, old), (version, new) = plain(VERSION_1), plain(path)
+    assert all(alarm.pop("event") is None for alarm in new["alarms"])
+    assert version == 2 and {key: new[key] for key in old} == old
+    result = burnfit.estimate(data / "g26-2019", out=tmp_path)
+    assert result.maneuvers[0] == burn and [item.id for item in result.changes] == ["G26-2019-045"]
+
+
+def test_a_version_2_catalogue_opens_whole(tmp_path):
+    """Of simulated files, and never to be written again."""
+    shutil.copy(VERSION_1.with_name("catalogue-v2.h5"), tmp_path / "catalogue.h5")
+    with open_catalogue(tmp_path) as stored:
+        (burn,), arcs = stored.result.maneuvers, stored.contents.last_arcs
+        assert (burn.id, burn.review, burn.note, round(burn.dv_mm_s)) == (
+            "G25-2016-044",
+            "confirmed",
+            "simulated",
+            150,
+        )
+        assert (
+            burn.history[0].quality == "provisional"
+            and burn.first_seen
+            and burn.fit.phase_rms_mm
+            and burn.profile
+        )
+        assert len(burn.curves.residuals) == 4 and arcs.precise["G25"] and len(arcs.broadcast["G25"])
+        assert [notice["change"] for notice in stored.waiting_notices().values()] == ["new", "updated"]
 
 
 def test_plain_h5py_reads_the_documented_layout(simulated_out):
     with h5py.File(simulated_out / "catalogue.h5") as file:
         (row,) = file["burns"][()]
         group = file[row["group"].decode()]
-        assert file.attrs["format_version"] == 1 and row["dv_rac_mm_s"][1] == pytest.approx(-150, abs=0.1)
+        assert file.attrs["format_version"] == 2 and row["dv_rac_mm_s"][1] == pytest.approx(-150, abs=0.1)
         assert (
             group["covariance"].shape == (5, 5)
             and group["residuals/0"].shape[1] == 3

@@ -1,5 +1,6 @@
 import csv
 import io
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 import burnfit
 from burnfit.basics import gpstime
 from burnfit.exchange.references import read_reference
+from burnfit.results.identity import labelled
 from burnfit.results.types import Result
 from burnfit_orbit.frames import gcrf, itrf
 from burnfit_orbit.jvm import date, java, orekit, vector
@@ -123,3 +125,14 @@ def test_gamit_gets_only_its_own_systems_and_merging_doubles_nothing(tmp_path):
     lines = path.read_bytes().split(b"\r\n")
     assert [line for line in lines if line.startswith(b" ")] == [b" 2011  95 G18 known", b" 2011 095 E11"]
     assert len(lines) == 5
+
+
+@pytest.mark.parametrize("format", ["crx", "code", "opm", "gamit", "csv"])
+def test_a_doubtful_burn_is_never_exported_in_silence(simulated_out, tmp_path, format):
+    (burn,) = burnfit.load(simulated_out).maneuvers
+    rival = "A burn at 2016-02-13T15:00:00 of (1, 2, 3) mm/s fits about as well."
+    result = burnfit.Result(labelled([replace(burn, warnings=(rival,), quality=None)]))
+    with pytest.warns(UserWarning, match="G25-2016-044 is doubtful. A burn at"):
+        assert "doubtful" in burnfit.export(result, format, out=tmp_path / "file")
+    if format in ("crx", "code", "csv"):
+        assert len(burnfit.compare(result, tmp_path / "file").pairs) == 1

@@ -1,5 +1,7 @@
 """Simulated faults on a real station's morning."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from benchmarks.station_faults import spoilt
 from burnfit.basics.gpstime import HOUR, parse
 from burnfit.gnss.ephemeris import Ephemeris
 from burnfit.gnss.residuals import stated_site, station_residuals
-from burnfit.gnss.signals import CODE
+from burnfit.gnss.signals import CODE, PHASE
 from burnfit.gnss.statistics import median
 from burnfit.gnss.vetting import vetted
 from burnfit.inputs.index import index
@@ -56,3 +58,19 @@ def test_each_kind_of_fault_is_named(station, kind, cause):
     faulty = spoilt(signals, kind, satellite, ONSET, ephemeris, np.random.default_rng(0))
     checked = vetted(faulty, ephemeris, SETTINGS.observations)
     assert cause in checked.findings[0].cause and np.isin(checked.times, signals.times).all()
+
+
+def test_phase_that_leaves_the_code_by_a_slip_an_epoch_is_left_out_too(station):
+    signals, ephemeris = station
+    column, values = np.argmax(np.isfinite(signals.values[PHASE]).sum(axis=0)), signals.values.copy()
+    values[PHASE, :, column] += 20.0 * np.arange(len(signals.times))
+    checked = vetted(replace(signals, values=values), ephemeris, SETTINGS.observations)
+    assert np.isfinite(checked.values[PHASE, :, column]).sum() < 10
+
+
+def test_a_real_satellite_whose_ranges_are_anothers_is_left_out(data):
+    entries = index(list((data / "quiet-network-2016").glob("[be][as]*")), check=False)[0]
+    products = load_products(entries)[0]
+    signals = load_signals([entry for entry in entries if entry.station == "BADG"], products)[0]
+    finding = vetted(signals, Ephemeris(products), SETTINGS.observations).findings[-1]
+    assert finding.satellites == ("R17",) and "another satellite" in finding.cause

@@ -33,7 +33,7 @@ def test_each_burn_is_found_once_with_its_shape_its_edges_and_its_dv(data, shape
     assert {m.satellite for m in result.maneuvers} == shapes.keys() and not result.unresolved
     for satellite, shape in shapes.items():
         own, rows = [m for m in result.maneuvers if m.satellite == satellite], stretches(data, satellite)
-        assert all(early.end < late.start for early, late in pairwise(own))
+        assert all((early.end or early.epoch) < (late.start or late.epoch) for early, late in pairwise(own))
         if satellite == "G15":  # its small neighbours may be listed, but must not spoil it
             own, rows = [m for m in own if m.dv_mm_s > 5], rows[1:2]
         for m, true in zip(own, [[row] for row in rows] if satellite == "G24" else [rows], strict=True):
@@ -55,7 +55,9 @@ def test_the_profile_has_the_pulses_and_the_decay_and_reaches_the_opm_and_the_pa
     assert len(burns["G26"].profile) == 8 and levels[-1] / levels[0] == pytest.approx(0.70, abs=0.05)
     assert "clock changed its rate" in burns["G18"].warnings[0]
     assert burnfit.export(shaped_out, "opm", satellites="G26").count("MAN_EPOCH_IGNITION") == 8
-    assert burns["G26"].curves.velocity[-1, 1] * 1e3 == pytest.approx(burns["G26"].dv_mm_s, abs=10)
+    time, measured, sigma = burns["G26"].curves.velocity.T * [[1], [1e3], [1e3]]
+    after = np.searchsorted(time, parse(burns["G26"].end) + 60)
+    assert measured[after] == pytest.approx(burns["G26"].dv_mm_s, abs=min(10, 3 * sigma[after]))
     assert "8 pulses" in (shaped_out / "report.html").read_text()
 
 

@@ -45,7 +45,7 @@ def marked_up(simulated_out, tmp_path):
 
 def test_the_page_has_every_plot_its_record_and_no_link_to_the_network(simulated_out):
     page = (simulated_out / "report.html").read_text()
-    assert len(titles(page)) == 5 and not re.search(r"https?://|<script|<link", page)
+    assert len(titles(page)) == 6 and not re.search(r"https?://|<script|<link", page)
     assert all(
         text in page for text in ("Simulated data", "SIN100SIM", "elevation_mask_deg", burnfit.__version__)
     )
@@ -53,7 +53,11 @@ def test_the_page_has_every_plot_its_record_and_no_link_to_the_network(simulated
 
 def test_a_saved_json_alone_gives_the_plots_that_it_supports(simulated_out, tmp_path):
     burnfit.report(simulated_out / "result.json", tmp_path / "page.html")
-    assert titles((tmp_path / "page.html").read_text()) == ["Pass models beside the joint fit", "ΔV"]
+    assert titles((tmp_path / "page.html").read_text()) == [
+        "Thrust",
+        "Pass models beside the joint fit",
+        "ΔV",
+    ]
     with pytest.raises(burnfit.BurnfitError, match="never written over"):
         burnfit.report(simulated_out, simulated_out / "catalogue.h5")
 
@@ -82,7 +86,7 @@ def test_markup_in_a_station_name_stays_text_in_the_page_and_its_plots(marked_up
         ElementTree.fromstring(base64.b64decode(image)) for image in re.findall(r'base64,([^"]*)"', page)
     ]
     assert not [node for image in images for node in image.iter() if "script" in node.tag]
-    assert MARKUP[:18] in "".join(images[0].itertext())
+    assert MARKUP[:18] in "".join(images[1].itertext())
 
 
 def test_chromium_shows_and_prints_the_page(marked_up, tmp_path):
@@ -100,7 +104,7 @@ def test_chromium_shows_and_prints_the_page(marked_up, tmp_path):
     dom = subprocess.run(
         [*call, "--dump-dom", marked_up.as_uri()], capture_output=True, text=True, timeout=90
     ).stdout
-    assert dom.count("<img") == 5 and "<script" not in dom and '<table id="burns">' in dom
+    assert dom.count("<img") == 6 and "<script" not in dom and '<table id="burns">' in dom
     subprocess.run(
         [*call, f"--print-to-pdf={tmp_path / 'page.pdf'}", marked_up.as_uri()],
         capture_output=True,

@@ -32,7 +32,7 @@ def result(found: Result, *, stored: bool = False) -> None:
     if found.simulated:
         show(SIMULATED_NOTICE)
     if stored:
-        show("\n" + ("Changes:" if found.changes else "Nothing has changed since the last run."))
+        show("\n" + ("Changes:" if found.changes else "No burn is new, updated or withdrawn."))
     for change, burn in changed_burns(found):
         show(f"  {change:9}  {one_line(burn)}")
     maneuvers(found.maneuvers)

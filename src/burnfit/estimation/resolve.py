@@ -79,7 +79,8 @@ def _against_the_orbits(problem: EstimationProblem, found: Found, tracks: Sequen
     seen = resolve(replace(candidate, after=None, inner=()), tracks, problem.settings)
     if seen.maneuvers or not seen.covered and any(UNOBSERVED not in item.reason for item in seen.unresolved):
         return seen
-    return verdict.covered(problem, ()) + Verdict(evidence=seen.evidence)
+    cleared = verdict.covered(problem, ())
+    return replace(cleared, evidence=tuple(dict.fromkeys(cleared.evidence + seen.evidence)))
 
 
 def _without_solution(problem: EstimationProblem, tracks: Sequence[Track]) -> Verdict:

@@ -7,6 +7,7 @@ orbit file's; and whatever parts a satellite's phase from its code is the receiv
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from burnfit.basics.constants import LIGHT_M_S
 from burnfit.gnss.ephemeris import Ephemeris
@@ -22,6 +23,8 @@ _NODE_STEP_S = 300.0
 _FEWEST_SATELLITES = 4
 _TIME_FAULT_M = 60.0  # of scatter; a tag that is a fifth of a second off gives this
 _BLOCK_EPOCHS = 20
+_CREEP_NODES = 4
+_ANOTHER_SATELLITE_M_S = 100.0
 _MOVE_EXPLAINS = 0.3  # the share of the phase's scatter that a displacement may leave
 
 
@@ -117,13 +120,12 @@ def _without_common_faults(signals: Signals, residuals: Residuals, settings: Obs
     nodes, station = _nodes(signals), signals.header.station
     code = _centred(residuals.code, signals)
     steps = _node_steps(signals, residuals, nodes, settings)
-    scatter = _robust(steps)
-    shaken = scatter > np.clip(
-        4 * np.nan_to_num(median(scatter)), settings.phase_scatter_m, 3 * settings.phase_scatter_m
-    )
+    shaken = _is_shaken(steps, settings.phase_scatter_m)
     moved = [
         node for node in np.flatnonzero(shaken).tolist() if _is_displacement(steps[node], residuals, node)
     ]
+    creeping = [] if moved else _creeping(steps, residuals, settings)
+    shaken[creeping], moved = True, moved or creeping
 
     left_out, findings = np.zeros(signals.lost_lock.shape, bool), list(signals.findings)
 
@@ -146,7 +148,39 @@ def _without_common_faults(signals: Signals, residuals: Residuals, settings: Obs
         leave_out(
             _around(signals, nodes, _robust(code[:, own]) > 2 * settings.code_scatter_m), own, cause, True
         )
+    misnamed = _misnamed(code, signals.times[nodes])
+    for column in np.flatnonzero(misnamed.any(axis=0)):
+        cause = "the ranges are of another satellite than the orbit of that name"
+        leave_out(_around(signals, nodes, misnamed[:, column]), np.arange(len(everyone)) == column, cause)
     return _blanked(signals, left_out, findings)
+
+
+def _misnamed(code: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Where a range is far off, if it also runs away from its orbit faster than any burn could make it."""
+    racing = np.abs(np.diff(code, axis=0)) / np.diff(times)[:, None] > _ANOTHER_SATELLITE_M_S
+    return (racing[1:] & racing[:-1]).any(axis=0) & (np.abs(code) > _ANOTHER_SATELLITE_M_S * _NODE_STEP_S)
+
+
+def _is_shaken(steps: np.ndarray, limit_m: float) -> np.ndarray:
+    """The nodes at which the satellites' steps scatter more than they do at this station otherwise."""
+    scatter = _robust(steps)
+    return scatter > np.clip(4 * np.nan_to_num(median(scatter)), limit_m, 3 * limit_m)
+
+
+def _creeping(steps: np.ndarray, residuals: Residuals, settings: ObservationSettings) -> list[int]:
+    """The nodes of a motion that is too slow to show from one to the next."""
+    padded = np.pad(steps, ((_CREEP_NODES - 1, 0), (0, 0)), constant_values=np.nan)
+    long_steps = sliding_window_view(padded, _CREEP_NODES, axis=0).sum(axis=2)
+    long_steps -= median(long_steps)[:, None]
+    scatter = _robust(long_steps)
+    shaken = scatter > max(3 * np.nan_to_num(median(scatter)), settings.phase_scatter_m)
+    nodes: list[int] = []
+    for run in runs(np.diff(shaken, prepend=~shaken[0])):
+        own = range(run.start, run.stop) if shaken[run.start] else range(0)
+        # The troposphere can look like a motion once, but not twice.
+        if sum(_is_displacement(long_steps[node], residuals, node) for node in own) > 1:
+            nodes += range(run.start - _CREEP_NODES + 1, run.stop)
+    return nodes
 
 
 def _node_steps(
@@ -200,6 +234,7 @@ def _without_divergence(signals: Signals, settings: ObservationSettings) -> Sign
     common = np.where(np.isfinite(steps).sum(axis=1) >= _FEWEST_SATELLITES, median(steps), 0)
     drifts = abs(np.mean(common)) * _BLOCK_EPOCHS > settings.divergence_m / 20
     apart -= np.cumsum(common)[:, None] if drifts and np.abs(common).max() < LIGHT_M_S * 1e-4 else 0
+    linked = linked | _keeps_parting(apart, settings.code_phase_slip_m / 2)
     arcs, left_out = np.cumsum(~linked, axis=0), np.zeros_like(linked)
     for column in range(apart.shape[1]):
         _, firsts, counts = np.unique(arcs[:, column], return_index=True, return_counts=True)
@@ -221,6 +256,13 @@ def _without_divergence(signals: Signals, settings: ObservationSettings) -> Sign
     cause = "the phase does not follow the code; those passes are left out"
     finding = Finding(signals.header.station, span[0], span[1], cause, tuple(names.tolist()))
     return _blanked(signals, left_out, [*signals.findings, finding])
+
+
+def _keeps_parting(apart: np.ndarray, step_m: float) -> np.ndarray:
+    """Phase that leaves the code fast looks like a slip at every epoch, and always the same way."""
+    steps = np.diff(apart, axis=0, prepend=np.nan)
+    signs = np.pad(np.where(np.abs(steps) > step_m, np.sign(steps), 0), ((1, 1), (0, 0)))
+    return np.abs(signs[:-2] + signs[1:-1] + signs[2:]) == 3
 
 
 def _blanked(signals: Signals, left_out: np.ndarray, findings: list[Finding]) -> Signals:

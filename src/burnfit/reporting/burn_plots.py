@@ -98,7 +98,7 @@ def _residuals(burn: Maneuver, curves: Curves) -> Plot:
                 )
         before.set_ylabel("before the fit (m)")
         after.set(ylabel="after the fit (cm)", xlabel="minutes from the epoch")
-        before.figure.legend(loc="outside right upper")
+        before.figure.legend(*before.get_legend_handles_labels(), loc="outside right upper")
     return plot
 
 

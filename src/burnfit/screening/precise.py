@@ -61,7 +61,7 @@ def velocity_kicks(series: Series) -> tuple[np.ndarray, np.ndarray]:
 def _thinned(series: Series) -> Series:
     """To 15 minutes where the sampling allows, so that files of different sampling join evenly."""
     kept = (_STEP_S % series.step != 0) | (
-        np.round(series.times - series.times[0] % series.step[0]) % _STEP_S == 0
+        np.round(series.times - series.origin % series.step) % _STEP_S == 0
     )
     return series[kept]
 
