@@ -33,11 +33,11 @@ def timed(function, *arguments) -> float:
     return time.perf_counter() - start
 
 
-def command(*arguments) -> tuple[float, float]:
+def command(*arguments, stdout=subprocess.DEVNULL) -> tuple[float, float]:
     """Run burnfit as a user would, and return its wall time, s, and peak memory, MiB."""
     start = time.perf_counter()
     call = [sys.executable, "-m", "burnfit", *map(str, arguments)]
-    process = subprocess.Popen(call, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(call, stdout=stdout, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"failed: {' '.join(call)}")

@@ -1,6 +1,7 @@
 """Speed and memory, each as a ratio within one run. Usage: python -m benchmarks.speed [part ...]"""
 
 import gzip
+import json
 import re
 import sys
 import tempfile
@@ -53,45 +54,62 @@ def reading(folder: Path) -> None:
         f"A day of RINEX 3, all types: burnfit {ours:.2f} s, RTKLIB {theirs:.2f} s; "
         f"georinex takes {share:.1f} s for the first 15 minutes"
     )
-    verdict(f"  {theirs / ours:.1f} times as fast as RTKLIB, target 3", theirs / ours >= 3)
+    verdict(f"  {theirs / ours:.1f} times as fast as RTKLIB, target 5", theirs / ours >= 5)
 
 
 def estimate(folder: Path) -> None:
     files = sorted(data("added-burns-2016").iterdir())
-    unpacking, ours = np.median(
-        [[decompression(files), command("estimate", *files)[0]] for _ in range(3)], axis=0
+    rounds = [[decompression(files), command("estimate", *files)[0]] for _ in range(3)]
+    (unpacking, ours), shaped = np.median(rounds, axis=0), command("estimate", data("shaped-burns-2016"))[0]
+    verdict(
+        f"added-burns-2016: {ours:.1f} s, {ours / unpacking:.1f} times the {unpacking:.2f} s of "
+        "decompression, target 6",
+        ours <= 6 * unpacking,
     )
     verdict(
-        f"added-burns-2016: {ours:.1f} s, {ours / unpacking:.1f} times the "
-        f"{unpacking:.2f} s of decompression, target 8",
-        ours <= 8 * unpacking,
+        f"shaped-burns-2016: {shaped:.1f} s, {shaped / ours:.1f} times added-burns-2016, target 3",
+        shaped <= 3 * ours,
     )
 
 
 def network(folder: Path) -> None:
     """The 13 real stations under new names, again and again."""
-    stations = sorted(data("added-burns-2016").glob("*d.gz"))
-    orbits, packed, seconds = list(data("added-burns-2016").glob("*sp3*")), [], {}
-    for path in stations:  # without a marker name, a station is known by its file's
-        packed.append(
-            gzip.compress(
-                re.sub(rb".{60}MARKER NAME", b" " * 60 + b"MARKER NAME", gzip.decompress(path.read_bytes())),
-                6,
-            )
-        )
-    for count in (30, 100, 300):
+    orbits, originals = list(data("added-burns-2016").glob("*sp3*")), []
+    for path in sorted(data("added-burns-2016").glob("*d.gz")):
+        # Without a marker name, a station is known by its file's.
+        text = re.sub(rb".{60}MARKER NAME", b" " * 60 + b"MARKER NAME", gzip.decompress(path.read_bytes()))
+        originals.append(folder / path.name)
+        originals[-1].write_bytes(gzip.compress(text, 6))
+    for count in (300, 3000):
+        (folder / str(count)).mkdir()
         for number in range(count):
-            (folder / f"s{number:03d}0440.16d.gz").write_bytes(packed[number % len(packed)])
-        seconds[count], memory = command("estimate", folder, *orbits)
-        print(f"{count} stations: {seconds[count]:.0f} s, {memory:.0f} MiB")
-    unpacking = decompression(sorted(folder.iterdir()))
+            (folder / str(count) / f"{number:04d}0440.16d.gz").hardlink_to(originals[number % len(originals)])
+
+    def run(count: int, *options: str) -> tuple[float, float, dict]:
+        with (folder / "result.json").open("w+") as out:
+            cost = command("estimate", folder / str(count), *orbits, "--json", *options, stdout=out)
+            out.seek(0)
+            return *cost, json.load(out)
+
+    (seconds, memory, few), unpacking = run(300), decompression(sorted((folder / "300").iterdir()))
+    print(f"300 stations: {seconds:.1f} s, {few['stations_read']} read")
     verdict(
-        f"  {seconds[300] / unpacking:.1f} times the {unpacking:.0f} s of decompression, target 3",
-        seconds[300] <= 3 * unpacking,
+        f"  {seconds / unpacking:.2f} times the {unpacking:.0f} s of decompression, target 1",
+        seconds <= unpacking,
     )
-    verdict("  within 2 GiB", memory <= 2048)
-    early, late = (seconds[100] - seconds[30]) / 70, (seconds[300] - seconds[100]) / 200
-    verdict(f"  linear: {early:.2f} s a station up to 100, {late:.2f} s beyond", late <= 1.2 * early)
+    verdict(f"  {memory:.0f} MiB, target 1 GiB", memory <= 1024)
+    slower, _, every = run(300, "--all-stations")
+    keys = "epoch_sigma_s", "start_sigma_s", "end_sigma_s", "dv_rac_sigma_mm_s"
+    ours, best = (np.hstack([m[key] for m in own["maneuvers"] for key in keys]) for own in (few, every))
+    verdict(
+        f"  sigmas at most {max(ours / best):.2f} times those from all ({slower:.0f} s), target 1.2",
+        max(ours / best) <= 1.2,
+    )
+    more, memory, _ = run(3000)
+    verdict(
+        f"3000 stations: {more:.1f} s and {memory:.0f} MiB, {more / seconds:.2f} times 300, target 2",
+        more <= 2 * seconds,
+    )
 
 
 def ten_days(folder: Path) -> None:

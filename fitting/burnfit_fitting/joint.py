@@ -1,7 +1,7 @@
 """The joint fit: finite burns, pushed through the dynamics and fitted to all rows at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class Solution:
     system: System  # the last linearisation
     cost: float  # -2 log likelihood up to a constant; comparable between fits to the same rows
     converged: bool
+    rescaled: dict[str, System] = field(default_factory=dict, repr=False)  # kept for `unedited`
 
     @property
     def scales(self) -> dict[str, float]:
@@ -54,7 +55,7 @@ def joint_fit(
             burns = refine(system, burns, window).burns
         system.reject_outliers(system.burn_freedom(system.solve(burns).burns))
         fit = (
-            refine(system, burns, window)
+            refine(system, burns, window, roughly_right=iteration > 0)
             if window and (iteration or system.rejected)
             else system.solve(burns)
         )
@@ -86,5 +87,9 @@ def unedited(solution: Solution, unscaled: Rows | None = None) -> System:
     scales = np.where([block is unscaled for block in last.blocks], 1.0, last.scales)
     if not last.rejected and unscaled is None:
         return last
-    start = solution.orbit, solution.parameters, solution.burns
-    return System(*start, last.sigmas, last.blocks, scales, last.settings)
+    if unscaled is None or np.array_equal(scales, last.scales):
+        return last.without_rejections()
+    if unscaled.name not in solution.rescaled:
+        start = solution.orbit, solution.parameters, solution.burns
+        solution.rescaled[unscaled.name] = System(*start, last.sigmas, last.blocks, scales, last.settings)
+    return solution.rescaled[unscaled.name].without_rejections()

@@ -14,6 +14,7 @@ class FitError(Exception):
 
 
 STEADY, VARYING, PULSED = "steady", "varying", "pulsed"
+_BAND = 128  # rows
 
 
 @dataclass(frozen=True)
@@ -108,10 +109,27 @@ class Rows:
     def whitener(self) -> np.ndarray:
         """The inverse Cholesky factor of the fitted rows' covariance."""
         try:
-            factor = linalg.cholesky(self.combined(self.combined(self.covariance).T), lower=True)
+            fitted = self.combined(self.combined(self.covariance).T)
+            factor = linalg.cholesky(fitted.T, lower=True, overwrite_a=self.combination is not None)
         except (linalg.LinAlgError, ValueError) as error:
             raise FitError(f"the {self.name} rows have no valid covariance") from error
         return linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+
+    def whitened(self, raw: np.ndarray) -> np.ndarray:
+        """The fitted rows from raw ones, with errors of unit variance."""
+        rows, bands = self.combined(raw), range(0, len(self.whitener), _BAND)
+        # The whitener is triangular, and half of a plain product would be zeros.
+        return np.vstack([self.whitener[at : at + _BAND, : at + _BAND] @ rows[: at + _BAND] for at in bands])
+
+    def against_rows(self, columns: np.ndarray) -> np.ndarray:
+        """The products of whitened columns with each fitted row's unit error."""
+        bands = range(0, len(self.whitener), _BAND)
+        return np.vstack([self.whitener[at:, at : at + _BAND].T @ columns[at:] for at in bands])
+
+    @cached_property
+    def influence(self) -> np.ndarray:
+        """What a unit value of each raw row becomes after whitening, (raw row, fitted row)."""
+        return self.whitener.T if self.combination is None else self.combination.T @ self.whitener.T
 
 
 @dataclass(frozen=True)

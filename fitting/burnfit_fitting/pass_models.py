@@ -4,14 +4,17 @@ A pass sees one line of sight, so the values are apparent ones: the orbit's own 
 looks like more, and longer, thrust.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
+from scipy.optimize import leastsq
 
 from burnfit_fitting.passes import Pass, PassSettings
 
 _TOLERANCE, _ITERATIONS = 1e-5, 100  # their Eq. 3
+_LIMITS = {"duration": (1.0, 1e7), "period": (3600.0, 1e6)}  # s
 _FLAT_SAMPLES, _FLAT_SIGMAS = 10, 6
 
 
@@ -104,36 +107,55 @@ def operational_start(track: Pass, acceleration: float, settings: PassSettings) 
 
 
 def fit_model(track: Pass, model: Model, domain: Domain, observable: str, start: Shape) -> PassFit:
-    """A trust-region fit. Times count from the start of the pass, as the paper's relative errors do."""
-    import lmfit  # slow to load
-
+    """By MINPACK's trust region. Times count from the start of the pass, as the paper's relative errors
+    do."""
     times, values = track.times - track.times[0], getattr(track, observable)
     for _ in range(list(Domain).index(domain)):
         times, values = (times[1:] + times[:-1]) / 2, np.diff(values) / np.diff(times)
 
-    parameters = lmfit.Parameters()
-    parameters.add("dv", start.dv)
-    parameters.add("start", start.start - track.times[0])
+    guess = {"dv": start.dv, "start": start.start - track.times[0]}
     if model in (Model.RECTANGLE, Model.RECTANGLE_SINUSOID):
-        parameters.add("duration", max(start.duration, 2.0), min=1.0)
+        guess["duration"] = max(start.duration, 2.0)
     if model in (Model.IMPULSE_SINUSOID, Model.RECTANGLE_SINUSOID):
-        parameters.add("period", min(max(start.period, 7200.0), 5e5), min=3600.0, max=1e6)
+        guess["period"] = min(max(start.period, 7200.0), 5e5)
 
-    def residual(trial: lmfit.Parameters) -> np.ndarray:
-        return Shape(**trial.valuesdict())(times, domain) - values
+    def residual(numbers: Iterable[float]) -> np.ndarray:
+        return Shape(**dict(zip(guess, numbers, strict=True)))(times, domain) - values
 
-    with np.errstate(invalid="ignore", divide="ignore"):
-        result = lmfit.minimize(
-            residual,
-            parameters,
-            method="least_squares",
-            max_nfev=_ITERATIONS * (len(parameters) + 1),
-            x_scale="jac",
+    def bounded(free: np.ndarray) -> list[float]:
+        return list(map(_within_limits, guess, free.tolist()))
+
+    with np.errstate(all="ignore"):
+        free = leastsq(
+            lambda free: residual(bounded(free)),
+            list(guess.values()),
+            full_output=True,
             ftol=_TOLERANCE,
             xtol=_TOLERANCE,
+            maxfev=_ITERATIONS * (len(guess) + 1),
+        )[0]
+        fitted = np.array(bounded(free))
+        error = _relative_error(residual, fitted)
+    shape = Shape(**dict(zip(guess, fitted.tolist(), strict=True)) | {"start": fitted[1] + track.times[0]})
+    return PassFit(model, domain, observable, shape, error, float(np.sqrt(np.mean(residual(fitted) ** 2))))
+
+
+def _within_limits(name: str, value: float) -> float:
+    """Reflected at its limits, so that the search need not know them."""
+    if name not in _LIMITS:
+        return value
+    low, high = _LIMITS[name]
+    return high - abs((value - low) % (2 * (high - low)) - (high - low))
+
+
+def _relative_error(residual: Callable[[np.ndarray], np.ndarray], fitted: np.ndarray) -> float:
+    """The sum over the parameters, with the variance of unit weight taken from the fit."""
+    left, step = residual(fitted), 1e-6
+    slopes = np.column_stack([(residual(fitted + change) - left) / step for change in np.diag(fitted * step)])
+    try:
+        variances = (
+            np.diag(np.linalg.inv(slopes.T @ slopes)) * (left @ left) / max(len(left) - len(fitted), 1)
         )
-    fitted = result.params.valuesdict()
-    errors = [abs(p.stderr / p.value) if p.stderr and p.value else np.inf for p in result.params.values()]
-    shape = Shape(**fitted | {"start": fitted["start"] + track.times[0]})
-    rms = float(np.sqrt(np.mean(residual(result.params) ** 2)))
-    return PassFit(model, domain, observable, shape, float(np.nan_to_num(sum(errors), nan=np.inf)), rms)
+    except np.linalg.LinAlgError:
+        return np.inf
+    return float(np.sqrt(variances).sum()) if (variances > 0).all() else np.inf

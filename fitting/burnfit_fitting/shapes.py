@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -42,10 +43,30 @@ class Shapes:
     best: ShapeFit
     drop: float  # in χ², from the burn as it was
     gain: float  # that, less the price of the numbers that it adds, per unit variance
-    spread: np.ndarray  # what the shapes that are not ruled out add to the covariance of the quantities
     explained: bool  # false if no family fits, and `best` is the free thrust
-    thrust: np.ndarray  # rows of time, and the 16 % and 84 % points of the acceleration, m/s²
-    velocity: np.ndarray  # as `ThrustGrid.measured_velocity` gives it
+    grid: ThrustGrid
+    fitted: tuple[ShapeFit, ...]
+    settings: FitSettings
+
+    @property
+    def spread(self) -> np.ndarray:
+        """What the shapes that are not ruled out add to the covariance of the quantities."""
+        fits, weights = self._weighed
+        offsets = np.array([fit.quantities for fit in fits]) - self.best.quantities
+        return offsets.T * weights @ offsets
+
+    @property
+    def thrust(self) -> np.ndarray:
+        """Rows of time, and the 16 % and 84 % points of the acceleration, m/s²."""
+        return _thrust_band(*self._weighed)
+
+    @cached_property
+    def _weighed(self) -> tuple[list[ShapeFit], np.ndarray]:
+        common = (
+            _fit(self.grid, family, self.best.numbers[:2], self.settings) for family in _common_shapes()
+        )
+        fits = [*self.fitted, *common]
+        return fits, _weights(fits, self.grid.variance)
 
 
 def compare_shapes(grid: ThrustGrid, settings: FitSettings) -> Shapes:
@@ -74,19 +95,16 @@ def compare_shapes(grid: ThrustGrid, settings: FitSettings) -> Shapes:
     if not explained:
         free = _fit(grid, _free_family(grid), timing, settings)
         fits, best = [*fits, free], min(best, free, key=lambda fit: fit.chi2)
-    fits += [_fit(grid, family, best.numbers[:2], settings) for family in _common_shapes()]
-    weights = _weights(fits, grid.variance)
-    offsets = np.array([fit.quantities for fit in fits]) - best.quantities
     current = grid.chi2(grid.burn) + price(grid.burn.shape.freedom if grid.burn.shape else 0)
     return Shapes(
         best=best,
         drop=grid.chi2(grid.burn) - best.chi2,
         gain=(current - score(best) if explained else grid.chi2(grid.burn) - best.chi2 - chance)
         / grid.variance,
-        spread=offsets.T * weights @ offsets,
         explained=bool(explained),
-        thrust=_thrust_band(fits, weights),
-        velocity=grid.measured_velocity(),
+        grid=grid,
+        fitted=tuple(fits),
+        settings=settings,
     )
 
 
@@ -129,20 +147,19 @@ def _fit(grid: ThrustGrid, family: Family, timing: np.ndarray, settings: FitSett
     origin, guess = np.eye(len(guess))[0] * timing[0], np.clip(guess, low + 1e-6, high - 1e-6)
     steps = np.diag(np.where(origin, 0.05, 1e-4))
 
-    def evaluate(x: np.ndarray) -> np.ndarray:
+    @cache  # the search asks for the slopes where it has just been
+    def evaluate(*x: float) -> np.ndarray:
         """The quantities, then the residuals."""
-        dv, _, residuals = _solve(grid, family, origin + x)
-        offsets = _stretches(family, origin + x)[0]
-        return np.concatenate(
-            [dv, x[0] + np.array([0, offsets[0, 0], offsets[-1, 1]]), residuals, (x - guess) / sigma]
-        )
+        offsets, sizes, rate = _stretches(family, origin + x)
+        dv, _, residuals = grid.solve(timing[0] + x[0] + offsets, shares_of(offsets, sizes, rate))
+        times = [x[0], x[0] + offsets[0, 0], x[0] + offsets[-1, 1]]
+        return np.concatenate([dv, times, residuals, (x - guess) / sigma])
 
     def slopes(x: np.ndarray) -> np.ndarray:
-        here = evaluate(x)
-        return np.column_stack([(evaluate(x + step) - here) / step.sum() for step in steps])
+        return np.column_stack([(evaluate(*(x + step)) - evaluate(*x)) / step.sum() for step in steps])
 
     x = least_squares(
-        lambda x: evaluate(x)[6:],
+        lambda x: evaluate(*x)[6:].copy(),
         guess,
         lambda x: slopes(x)[6:],
         (low, high),

@@ -1,7 +1,9 @@
 """The joint fit linearised about one orbit, with everything but the burns eliminated."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -28,6 +30,18 @@ def orthonormal(columns: np.ndarray) -> np.ndarray:
     """A basis for whitened columns, without those that the data do not see."""
     scaled = columns / (np.linalg.norm(columns, axis=0) + 1e-3)
     return linalg.orth(scaled, rcond=1e-10) if columns.shape[1] else columns
+
+
+def least_squares_with_prior(
+    columns: np.ndarray, observed: np.ndarray, sigmas: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Values, covariance and residuals, of which the last are the priors'. For a few columns."""
+    normal = columns.T @ columns + np.diag(sigmas**-2.0)
+    covariance = np.linalg.inv(normal)
+    values = covariance @ (observed @ columns)
+    # The normal equations square the condition; one more step on the residuals wins the digits back.
+    values += covariance @ ((observed - columns @ values) @ columns - values / sigmas**2)
+    return values, covariance, np.concatenate([observed - columns @ values, values / sigmas])
 
 
 class System:
@@ -60,6 +74,7 @@ class System:
         self.edges = np.cumsum([0] + [len(block.whitener) for block in blocks])
         self.rejected: list[int] = []
         self.scans: dict[tuple[object, ...], list[LinearFit]] = {}  # the search asks the same question twice
+        self._shaped: dict[object, np.ndarray] = {}  # the partials of burns with many stretches
 
         residuals, directions = map(
             np.concatenate, zip(*(block.observe(orbit) for block in blocks), strict=True)
@@ -83,20 +98,38 @@ class System:
 
     def columns(self, burns: Sequence[Burn]) -> np.ndarray:
         """The projected partials for each burn's ΔV, (rows, 3 a burn)."""
-        raw = [self._raw_columns(burn) for burn in burns]
-        return self.projected(self._whitened(np.hstack([np.zeros((len(self._response), 0)), *raw])))
+        return self.projected(
+            np.vstack([np.zeros((0, len(self._design))), *map(self._burn_partials, burns)]).T
+        )
 
     def timing_columns(self, burns: Sequence[Burn], name: str = "epoch") -> np.ndarray:
         """The projected partials for each burn's `epoch` or `duration`, (rows, 1 a burn)."""
-        raw = np.zeros((len(self._response), len(burns)))
+        columns = np.zeros((len(burns), len(self._design)))
         for index, burn in enumerate(burns):
-            more, less = (replace(burn, **{name: getattr(burn, name) + step}) for step in (_STEP_S, -_STEP_S))
-            raw[:, index] = (self._raw_columns(more) - self._raw_columns(less)) @ burn.dv / (2 * _STEP_S)
-        return self.projected(self._whitened(raw))
+            first, times = self._times_around(burn, _STEP_S)
+            columns[index] = self._responding(first, self._timing_effect(burn, times, name))
+        return self.projected(columns.T)
 
-    def solve(self, burns: Sequence[Burn]) -> LinearFit:
-        """The linear part of the fit, solved directly."""
-        values, _, residuals = self.regress(self.columns(burns))
+    def columns_with_epoch(self, burns: Sequence[Burn]) -> np.ndarray:
+        """Both at once: the projected partials for each burn's ΔV and epoch, (rows, 4 a burn)."""
+        columns = [np.zeros((0, len(self._design)))]
+        for burn in burns:
+            first, times = self._times_around(burn, _STEP_S)
+            effects = np.dstack([self._effect(burn, times), self._timing_effect(burn, times, "epoch")])
+            columns.append(self._responding(first, effects))
+        return self.projected(np.vstack(columns).T)
+
+    def without_rejections(self) -> "System":
+        """A copy with every row back in."""
+        other = copy(self)
+        other.__dict__["_step_responses"] = self._step_responses
+        other.rejected, other.scans, other._excluded = [], {}, self._excluded[:, :0]
+        other.observed = other.projected(self._observed)[:, 0]
+        return other
+
+    def solve(self, burns: Sequence[Burn], columns: np.ndarray | None = None) -> LinearFit:
+        """The linear part of the fit, solved directly. The caller may have the burns' `columns` already."""
+        values, _, residuals = self.regress(self.columns(burns) if columns is None else columns)
         return LinearFit(
             tuple(replace(b, dv=dv) for b, dv in zip(burns, values.reshape(-1, 3), strict=True)), residuals
         )
@@ -109,16 +142,11 @@ class System:
         if not count:
             return np.zeros(0), np.zeros((0, 0)), self.observed
         prior = np.full(count, self.settings.dv_sigma_m_s) if sigmas is None else sigmas
-        q, r = np.linalg.qr(np.vstack([columns, np.diag(1 / prior)]))
-        inverse = np.linalg.inv(r)
-        values = inverse @ (q[: len(columns)].T @ self.observed)
-        return values, inverse @ inverse.T, np.concatenate([self.observed - columns @ values, values / prior])
+        return least_squares_with_prior(columns, self.observed, prior)
 
     def parameters(self, burns: Sequence[Burn]) -> np.ndarray:
         """The orbit's parameters that go with these burns."""
-        left = self._observed - sum(
-            (self._whitened(self._raw_columns(b) @ b.dv[:, None]) for b in burns), 0.0
-        )
+        left = self._observed - sum(((b.dv @ self._burn_partials(b))[:, None] for b in burns), 0.0)
         if self.rejected:
             outliers = self._unit_errors(self.rejected)
             sizes = np.linalg.lstsq(self._excluded.T @ outliers, self._excluded.T @ left, rcond=None)[0]
@@ -137,7 +165,7 @@ class System:
         """The formal covariance of the position at each time, (n, 3, 3), with the burns' timing fixed."""
         partials = self.orbit.partials(times)
         effects = [partials[:, :, :6] @ self._effect(burn, times) for burn in burns]
-        thrusts = [self._whitened(self._raw_columns(burn)) for burn in burns]
+        thrusts = [self._burn_partials(burn).T for burn in burns]
         design = np.hstack([self._unit_errors(self.rejected), self._design, *thrusts])
         triangle = np.linalg.qr(design).R[len(self.rejected) :, len(self.rejected) :]
         slack = np.zeros((len(times), 3, self._priors - len(self.sigmas)))
@@ -155,9 +183,7 @@ class System:
     def burn_freedom(self, burns: Sequence[Burn]) -> np.ndarray:
         """The projected partials for all that these burns have: ΔV, epoch and duration."""
         steady = [burn for burn in burns if burn.shape is None]
-        return np.hstack(
-            [self.columns(burns), self.timing_columns(burns), self.timing_columns(steady, "duration")]
-        )
+        return np.hstack([self.columns_with_epoch(burns), self.timing_columns(steady, "duration")])
 
     def nuisance_columns(self, rows: Rows, raw: np.ndarray) -> np.ndarray:
         """The projected form of partials that belong to one block's raw rows."""
@@ -201,6 +227,53 @@ class System:
         self._excluded = np.linalg.qr(self.projected(self._unit_errors(self.rejected)))[0]
         self.observed = self.projected(self._observed)[:, 0]
 
+    @cached_property
+    def _step_responses(self) -> np.ndarray:
+        """The whitened rows' response to a change of the epoch state from each time on, (time, 6, row)."""
+        table = np.zeros((len(self._times), 6, len(self._design)))
+        indices, responses = (
+            np.split(values, self._raw_edges) for values in (self._time_index, self._response)
+        )
+        for number, (block, index, response) in enumerate(zip(self.blocks, indices, responses, strict=True)):
+            own, order = slice(*self.edges[number : number + 2]), np.argsort(index, kind="stable")
+            partials, (times, firsts) = (
+                response[order].T / self.scales[number],
+                np.unique(index[order], return_index=True),
+            )
+            for time, first, last in zip(
+                times.tolist(), firsts.tolist(), [*firsts[1:].tolist(), None], strict=True
+            ):
+                table[time, :, own] = partials[:, first:last] @ block.influence[order[first:last]]
+        for time in range(len(table) - 2, -1, -1):
+            table[time] += table[time + 1]
+        return table
+
+    def _burn_partials(self, burn: Burn) -> np.ndarray:
+        """Whitened, (3, row). A burn changes the epoch state only while it lasts, so few steps make it up."""
+        key = (burn.epoch, burn.shape.offsets.tobytes(), burn.shape.shares.tobytes()) if burn.shape else None
+        if key in self._shaped:
+            return self._shaped[key]
+        first, times = self._times_around(burn, 0.0)
+        partials = self._responding(first, self._effect(burn, times))
+        if key:
+            self._shaped[key] = partials
+        return partials
+
+    def _times_around(self, burn: Burn, margin_s: float) -> tuple[int, np.ndarray]:
+        """The rows' times within a burn and one either side; and the place of the first."""
+        first = max(int(self._times.searchsorted(burn.start - margin_s, "right")) - 1, 0)
+        return first, self._times[first : self._times.searchsorted(burn.end + margin_s) + 1]
+
+    def _responding(self, first: int, effects: np.ndarray) -> np.ndarray:
+        """Whitened, (column, row), for changes of the epoch state that are constant outside some times."""
+        steps, table = (effects[1:] - effects[:-1]).reshape(-1, effects.shape[2]), self._step_responses
+        within = steps.T @ table[first + 1 : first + len(effects)].reshape(-1, table.shape[2])
+        return within + effects[0].T @ table[0] if effects[0].any() else within
+
+    def _timing_effect(self, burn: Burn, times: np.ndarray, name: str) -> np.ndarray:
+        more, less = (replace(burn, **{name: getattr(burn, name) + step}) for step in (_STEP_S, -_STEP_S))
+        return (self._effect(more, times) - self._effect(less, times)) @ burn.dv[:, None] / (2 * _STEP_S)
+
     def _raw_columns(self, burn: Burn) -> np.ndarray:
         return (self._response[:, None, :] @ self._effect(burn, self._times)[self._time_index])[:, 0]
 
@@ -219,13 +292,14 @@ class System:
 
     def _whitened(self, raw: np.ndarray) -> np.ndarray:
         parts = zip(self.blocks, np.split(raw, self._raw_edges), self.scales, strict=True)
-        rows = [block.whitener @ block.combined(part) / scale for block, part, scale in parts]
+        rows = [block.whitened(part) / scale for block, part, scale in parts]
         return np.vstack([*rows, np.zeros((self._priors, raw.shape[1]))])
 
     def projected(self, columns: np.ndarray) -> np.ndarray:
         """Whitened columns, less what the orbit's parameters and the rejected rows can absorb."""
         for basis in (self._basis, self._excluded):
-            columns = columns - basis @ (basis.T @ columns)
+            if basis.size and columns.size:
+                columns = columns - basis @ (basis.T @ columns)
         return columns
 
     def _unit_errors(self, rows: Sequence[int]) -> np.ndarray:
@@ -240,4 +314,4 @@ class System:
     def _onto_rows(self, columns: np.ndarray) -> np.ndarray:
         """The products of whitened columns with every row's unit error."""
         parts = zip(self.blocks, np.split(columns, self.edges[1:]), self.scales, strict=False)
-        return np.vstack([block.whitener.T @ part / scale for block, part, scale in parts])
+        return np.vstack([block.against_rows(part) / scale for block, part, scale in parts])

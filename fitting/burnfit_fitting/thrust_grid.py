@@ -12,7 +12,7 @@ from scipy import linalg
 from scipy.optimize import nnls
 
 from burnfit_fitting.model import Burn, FitError
-from burnfit_fitting.system import System, orthonormal
+from burnfit_fitting.system import System, least_squares_with_prior, orthonormal
 
 _IMPULSE_S = 0.02
 _QUARTER_TURN = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])
@@ -53,12 +53,12 @@ class ThrustGrid:
 
     def solve(self, edges: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For stretches of given timing: ΔV, its covariance, and the residuals."""
-        design = self._design @ (self.weights(edges).T @ shares.reshape(-1, 9)).reshape(-1, 3)
-        design, observed = np.vstack([design, np.eye(3) / self.dv_sigma]), np.pad(self._observed, (0, 3))
-        q, r = np.linalg.qr(design)
-        inverse = np.linalg.inv(r)
-        dv = inverse @ (q.T @ observed)
-        return dv, inverse @ inverse.T, observed - design @ dv
+        impulses = (self.weights(edges).T @ shares.reshape(-1, 9)).reshape(-1, 3)
+        used = np.flatnonzero(np.abs(impulses[:, 0]) + np.abs(impulses[:, 2]) > 1e-12)
+        own = slice(used[0] // 3 * 3, used[-1] // 3 * 3 + 3) if len(used) else slice(0)
+        design = np.zeros((len(self._observed), 3))
+        design[: own.stop] = self._design[: own.stop, own] @ impulses[own]  # it is triangular
+        return least_squares_with_prior(design, self._observed, np.full(3, self.dv_sigma))
 
     def chi2(self, burn: Burn) -> float:
         """Of a burn with its timing as it is."""
@@ -68,12 +68,14 @@ class ThrustGrid:
 
     def weights(self, edges: np.ndarray) -> np.ndarray:
         """The part of each stretch that goes to each node, (stretch, node). It extrapolates the grid."""
-        nodes, times = self.nodes - self.nodes[0], (edges - self.nodes[0])[..., None]
+        nodes, (starts, ends) = self.nodes - self.nodes[0], (edges - self.nodes[0]).T[..., None]
         # The mean over each stretch of a ramp that starts at each inner node; a hat is three such ramps.
-        ramps = np.diff(np.maximum(times - nodes, 0) ** 2, axis=1)[:, 0] / (2 * np.diff(times, axis=1)[:, 0])
-        ramps[:, 0], ramps[:, -1] = times.mean(axis=1)[:, 0], 0
-        passed = -np.diff(ramps, axis=1) / np.diff(nodes)
-        return -np.diff(passed, axis=1, prepend=1, append=0)
+        inside = np.minimum(np.maximum(nodes, starts), ends)
+        ramps = (ends - inside) / (ends - starts) * ((ends + inside) / 2 - nodes)
+        ramps[:, :1], ramps[:, -1] = (starts + ends) / 2, 0
+        passed = np.zeros((len(edges), len(nodes) + 1))
+        passed[:, 0], passed[:, 1:-1] = 1, (ramps[:, :-1] - ramps[:, 1:]) / (nodes[1:] - nodes[:-1])
+        return passed[:, :-1] - passed[:, 1:]
 
     def measured_velocity(self) -> np.ndarray:
         """Rows of time, the ΔV so far along the thrust, and its sigma, with no shape and no sign assumed."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import least_squares, minimize_scalar
 
 from burnfit_fitting.model import Burn
 from burnfit_fitting.system import LinearFit, System
@@ -28,10 +28,13 @@ class Profile:
     covariances: np.ndarray  # (n, 4, 4)
 
 
-def refine(system: System, burns: Sequence[Burn], window: Window) -> LinearFit:
+def refine(
+    system: System, burns: Sequence[Burn], window: Window, *, roughly_right: bool = False
+) -> LinearFit:
     """Fit each burn's centre and duration by trust region, with ΔV solved inside the residual.
 
-    A burn with a shape keeps the timing that was fitted with that shape.
+    A burn with a shape keeps the timing that was fitted with that shape. If the burns are `roughly_right`,
+    much longer ones are not tried.
     """
     fit = system.solve(burns)
     steady = [index for index, burn in enumerate(burns) if burn.shape is None]
@@ -42,7 +45,8 @@ def refine(system: System, burns: Sequence[Burn], window: Window) -> LinearFit:
     durations = np.geomspace(settings.shortest_burn_s, settings.longest_burn_s, _TRIAL_DURATIONS)
     for index in steady:
         burn = fit.burns[index]
-        found = profile(system, fit.burns, index, durations, window)
+        longest = max(4 * burn.duration, 4 * _TRIAL_DURATION_S) if roughly_right else np.inf
+        found = profile(system, fit.burns, index, durations[durations <= max(longest, durations[0])], window)
         best = int(np.argmin(found.chi2))
         trial = list(fit.burns)
         trial[index] = replace(
@@ -50,36 +54,28 @@ def refine(system: System, burns: Sequence[Burn], window: Window) -> LinearFit:
         )
         fit = min(fit, system.solve(trial), key=lambda option: option.chi2)
 
-    import lmfit  # it takes seconds to load, and most candidates are cleared without it
-
-    origins = {index: fit.burns[index].epoch - _OFFSET_S for index in steady}
-    shortest, longest = _OFFSET_S + settings.shortest_burn_s, _OFFSET_S + settings.longest_burn_s
-    parameters = lmfit.Parameters()
-    for index, origin in origins.items():
-        parameters.add(
-            f"centre{index}", _OFFSET_S, min=window[0] - origin - 1e-3, max=window[1] - origin + 1e-3
-        )
-        parameters.add(f"duration{index}", _OFFSET_S + fit.burns[index].duration, min=shortest, max=longest)
-
-    def solved(trial: lmfit.Parameters) -> LinearFit:
-        timing = np.reshape(list(trial.valuesdict().values()), (-1, 2))
+    def solved(timing: np.ndarray) -> LinearFit:
         moved = list(burns)
-        for (index, origin), (centre, length) in zip(origins.items(), timing, strict=True):
-            moved[index] = replace(burns[index], epoch=origin + centre, duration=length - _OFFSET_S)
+        for index, (centre, duration) in zip(steady, (timing + origin).reshape(-1, 2), strict=True):
+            moved[index] = replace(burns[index], epoch=centre, duration=duration)
         return system.solve(moved)
 
+    start = np.ravel([(fit.burns[index].epoch, fit.burns[index].duration) for index in steady])
+    limits = [window[0] - 1e-3, settings.shortest_burn_s], [window[1] + 1e-3, settings.longest_burn_s]
+    origin = start - _OFFSET_S
+    low, high = (np.tile(limit, len(steady)) - origin for limit in limits)
     with np.errstate(invalid="ignore", divide="ignore"):
-        result = lmfit.minimize(
-            lambda trial: solved(trial).residuals,
-            parameters,
-            method="least_squares",
+        best_timing = least_squares(
+            lambda timing: solved(timing).residuals,
+            np.clip(start - origin, low, high),
+            bounds=(low, high),
             diff_step=2e-6,
             x_scale=30.0,
             xtol=1e-6,
             ftol=1e-5,
-            max_nfev=40 * len(parameters),
-        )
-    return min(fit, solved(result.params), key=lambda option: option.chi2)
+            max_nfev=30,
+        ).x
+    return min(fit, solved(best_timing), key=lambda option: option.chi2)
 
 
 def profile(
@@ -87,16 +83,11 @@ def profile(
 ) -> Profile:
     """Refit burn `index` at each duration, linearly in its centre and in all that the other burns have."""
     others = [burn for place, burn in enumerate(burns) if place != index]
-    fixed = np.hstack([system.columns(others), system.timing_columns(others)])
+    fixed = system.columns_with_epoch(others)
     loose_dv, loose_epoch = system.settings.dv_sigma_m_s, max(window[1] - window[0], 60.0) / 2
-    sigmas = np.array(
-        [loose_dv] * 3 + [loose_epoch] + [loose_dv] * 3 * len(others) + [loose_epoch] * len(others)
-    )
-    trials = [replace(burns[index], duration=duration) for duration in durations]
-    thrusts, shifts = np.hsplit(system.columns(trials), len(trials)), system.timing_columns(trials).T
-    fits = [
-        system.regress(np.column_stack([t, s, fixed]), sigmas) for t, s in zip(thrusts, shifts, strict=True)
-    ]
+    sigmas = np.tile([loose_dv, loose_dv, loose_dv, loose_epoch], len(burns))
+    trials = system.columns_with_epoch([replace(burns[index], duration=duration) for duration in durations])
+    fits = [system.regress(np.hstack([trial, fixed]), sigmas) for trial in np.hsplit(trials, len(durations))]
     return Profile(
         durations,
         np.array([residuals @ residuals for _, _, residuals in fits]),
@@ -125,7 +116,8 @@ def _scan(system: System, kept: Sequence[Burn], window: Window, duration: float)
     minima = np.flatnonzero((chi2 < padded[:-2]) & (chi2 <= padded[2:]))
 
     def at(offset: float) -> LinearFit:
-        return system.solve([*kept, Burn(window[0] + offset, duration, np.zeros(3))])
+        burn = Burn(window[0] + offset, duration, np.zeros(3))
+        return system.solve([*kept, burn], np.hstack([fixed, system.columns([burn])]))
 
     fits = []
     for place in minima[np.argsort(chi2[minima])][:_MINIMA_REFINED]:

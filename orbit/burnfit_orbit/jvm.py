@@ -2,6 +2,7 @@
 
 import os
 import threading
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -43,6 +44,16 @@ def vector(xyz: Any) -> Any:
 def date(time: float) -> Any:
     """GPS seconds as an Orekit date."""
     return orekit("time.AbsoluteDate").GPS_EPOCH.shiftedBy(float(time))
+
+
+def start_early() -> None:
+    """Start Orekit and load its Earth orientation beside whatever this thread does next."""
+
+    def load() -> None:
+        with suppress(Exception), ONE_AT_A_TIME:  # the first real use will raise it again
+            orekit("frames.FramesFactory").getITRF(orekit("utils.IERSConventions").IERS_2010, False)
+
+    threading.Thread(target=load).start()
 
 
 @cache

@@ -60,12 +60,8 @@ class Partials:
     def burn_effect(self, times: np.ndarray, start: float, end: float) -> np.ndarray:
         """The change of epoch state that equals a burn up to t, per m/s of each component, (n, 6, 3)."""
         low, high = start - self._epoch, end - self._epoch
-        ends = self._thrust([low, high, min(max(0.0, low), high)])
-        elapsed = times - self._epoch
-        reached = ends[(elapsed >= high).astype(int)]
-        if (during := (elapsed > low) & (elapsed < high)).any():
-            reached[during] = self._thrust(elapsed[during])
-        return (reached - ends[2]) / (high - low)
+        reached = self._thrust(np.minimum(np.maximum(np.append(times - self._epoch, 0.0), low), high))
+        return (reached[:-1] - reached[-1]) / (high - low)
 
 
 def _gravity_gradient(

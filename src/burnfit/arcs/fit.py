@@ -1,5 +1,8 @@
 """An orbit fitted to an arc of positions, with no burn."""
 
+from copy import copy
+from functools import lru_cache
+
 import numpy as np
 
 from burnfit.arcs.product_rows import product_rows
@@ -25,6 +28,20 @@ def fit_arc(
     satellite: str, arc: Arc, first: float, last: float, settings: Settings
 ) -> tuple[Dynamics, Solution]:
     """An arc fitted with no burn, and able to predict from `first` to `last`."""
+    columns = tuple((values.tobytes(), values.dtype, values.shape) for values in vars(arc).values())
+    dynamics, solution = _fit_once(satellite, columns, first, last, settings)
+    return copy(dynamics), solution  # a caller's burns move its reference orbit
+
+
+@lru_cache(maxsize=32)  # a candidate's arcs are compared first, and fitted with its observations later
+def _fit_once(
+    satellite: str,
+    columns: tuple[tuple[bytes, np.dtype, tuple[int, ...]], ...],
+    first: float,
+    last: float,
+    settings: Settings,
+) -> tuple[Dynamics, Solution]:
+    arc = Arc(*(np.frombuffer(data, kind).reshape(shape) for data, kind, shape in columns))
     if len(arc) < POINTS_NEEDED:
         raise FitError(f"{len(arc)} positions are too few for an orbit")
     seed = _seed(arc, at_start=last - arc.last >= arc.first - first)

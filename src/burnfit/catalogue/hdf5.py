@@ -4,7 +4,7 @@ Version 1 is the same without `last_arcs`, `notices`, `serial` and the burns' id
 """
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields, replace
 from typing import Any
 
@@ -32,6 +32,8 @@ _FILES = np.dtype(
         ("last", "f8"),
         ("station", _TEXT),
         ("simulated", "?"),
+        ("systems", _TEXT),
+        ("position", "f8", 3),
     ]
 )
 _BURNS = np.dtype(
@@ -129,11 +131,12 @@ def read_ledger(file: h5py.File) -> Ledger:
 
 
 def _read_entries(file: h5py.File) -> list[Entry]:
-    rows: Iterable[list[Any]] = (
-        [value.decode() if isinstance(value, bytes) else value for value in row]
-        for row in file["files"][()].tolist()
-    )
-    return [Entry(*row) for row in rows]
+    def plain(value: Any) -> Any:
+        return (
+            value.decode() if isinstance(value, bytes) else tuple(value.tolist()) if np.ndim(value) else value
+        )
+
+    return [Entry(*map(plain, row)) for row in file["files"][()].tolist()]
 
 
 def read_result(file: h5py.File) -> Result:

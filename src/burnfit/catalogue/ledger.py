@@ -24,6 +24,7 @@ class Outcome:
     sizes: tuple[int, ...] = ()  # of the inputs
     recipe: str = ""  # a digest of the version and the settings
     beyond_files: bool = False  # it used more than its inputs: records whose files had gone
+    stations: tuple[str, ...] = ()  # that were read for it
 
     def overlaps(self, other: "Outcome") -> bool:
         """Whether both speak of the same satellite at the same time."""
@@ -42,6 +43,7 @@ class Period:
     evidence: tuple[str, ...] = ()  # what the coverage rests on
     orbits: tuple[Span, ...] = ()  # where there is any orbit at all
     precise: tuple[Span, ...] = ()  # where SP3 records run unbroken
+    stations: tuple[str, ...] = ()  # that were read for the detectors
 
 
 @dataclass

@@ -51,8 +51,16 @@ def estimate(
         bool, Option("--refit", help="Fit afresh, and replace stored estimates even by poorer ones.")
     ] = False,
     on_change: OnChange = None,
+    all_stations: Annotated[
+        bool, Option("--all-stations", help="Read every station, not only those that a burn needs.")
+    ] = False,
 ) -> None:
     """Find the burns and measure each one."""
+    is_rerun = out is not None and (out / "catalogue.h5").exists()  # which seldom has an orbit to fit
+    if jobs == 1 and not scheduler and not is_rerun and all(path.exists() for path in paths):
+        from burnfit_orbit.jvm import start_early
+
+        start_early()
     with progress() as tell:
         result = burnfit.estimate(
             paths,
@@ -70,6 +78,7 @@ def estimate(
             suspect=suspect,
             refit=refit,
             on_change=on_change,
+            all_stations=all_stations,
         )
     if json:
         show_json(result.to_dict())

@@ -15,6 +15,7 @@ from burnfit.results.display import (
     dated,
     headline,
     one_line,
+    stations_read,
     thrust,
     velocities,
 )
@@ -31,6 +32,8 @@ def result(found: Result, *, stored: bool = False) -> None:
     show(headline(found))
     if found.simulated:
         show(SIMULATED_NOTICE)
+    if found.stations_given:
+        show(stations_read(found))
     if stored:
         show("\n" + ("Changes:" if found.changes else "No burn is new, updated or withdrawn."))
     for change, burn in changed_burns(found):

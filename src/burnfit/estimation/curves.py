@@ -36,7 +36,7 @@ def curves(
         histogram_scale=np.array([histogram.bin_m, histogram.limit_m] if histogram else [], float),
         best_pass=_best_pass(problem, without, fitted, passes),
         thrust=shapes.thrust if shapes else np.zeros((0, 3)),
-        velocity=shapes.velocity if shapes else np.zeros((0, 3)),
+        velocity=shapes.grid.measured_velocity() if shapes else np.zeros((0, 3)),
     )
 
 

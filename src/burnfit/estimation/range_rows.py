@@ -16,7 +16,7 @@ from burnfit.gnss.signals import slots_of
 from burnfit.gnss.site import spread_out
 from burnfit.gnss.tracking import Track
 from burnfit.gnss.vectors import norm
-from burnfit.settings import Settings
+from burnfit.settings import SearchSettings, Settings
 from burnfit_fitting import noise
 from burnfit_fitting.joint import Solution
 from burnfit_fitting.model import Burn, Orbit, Rows
@@ -24,7 +24,6 @@ from burnfit_fitting.model import Burn, Orbit, Rows
 RANGES = "ranges"
 _FAR_S, _NEAR_S = 900.0, 300.0
 _CALIBRATED_SHARE = 0.05  # of the antenna offset's sigma that remains with ANTEX
-_FIRST_WITNESSES = 8
 _CLOCK_STEP_M_S = 0.1
 _MARGIN_S, _WATCHED_SHARE = 4 * SAMPLING_S, 0.6
 
@@ -82,7 +81,7 @@ def range_rows(
             for pair in zip(seen, noisiness(seen, settings.ranges), strict=True)
         ],
         burns,
-        settings.search.most_rows,
+        settings.search,
     )
     if not samples:
         return None
@@ -151,7 +150,7 @@ def _sample(
     return _Sample(compared, rows[used], phase[used], code[used], factors[rows[used]])
 
 
-def _within_budget(samples: list[_Sample], burns: Sequence[Burn], most_rows: int) -> list[_Sample]:
+def _within_budget(samples: list[_Sample], burns: Sequence[Burn], search: SearchSettings) -> list[_Sample]:
     """Stations far apart see a burn from different sides; a neighbour adds little."""
     samples = sorted(
         (s for s in samples if len(s.rows)),
@@ -165,10 +164,10 @@ def _within_budget(samples: list[_Sample], burns: Sequence[Burn], most_rows: int
     def ordered(group: list[str]) -> list[str]:
         return [group[index] for index in spread_out(np.array([place[name] for name in group]))]
 
-    first = ordered([name for name in names if name in saw])[:_FIRST_WITNESSES]
+    first = ordered([name for name in names if name in saw])[: search.witnesses]
     kept: list[_Sample] = []
     for name in dict.fromkeys([*first, *ordered(names)]):
-        if sum(s.phase.sum() + s.code.sum() for s in kept) < most_rows:
+        if sum(s.phase.sum() + s.code.sum() for s in kept) < search.most_rows:
             kept += [s for s in samples if s.compared.track.site.name == name]
     return kept
 

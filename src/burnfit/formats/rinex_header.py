@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from burnfit.basics import gpstime
+from burnfit.basics.constants import SYSTEMS
 from burnfit.errors import FileError
 from burnfit.formats.columns import satellite_name
 
@@ -30,6 +31,11 @@ class ObservationHeader:
     channels: dict[str, int] = field(default_factory=dict)  # GLONASS
     moving: bool = False  # from epoch flag 2 until flag 3
     oddities: tuple[tuple[int, str], ...] = ()  # line and cause of what was put right
+
+    @property
+    def systems(self) -> str:
+        """The letters of those that the file may hold. RINEX 2 says little, and is often wrong."""
+        return SYSTEMS if ANY_SYSTEM in self.types else "".join(sorted(self.types))
 
 
 def split_header(path: str, text: bytes) -> tuple[list[str], int]:

@@ -8,6 +8,7 @@ import numpy as np
 from burnfit.basics import gpstime
 from burnfit.errors import FileError, Skipped, damaged_records
 from burnfit.formats.columns import Lines, fixed_point, satellite_names
+from burnfit.formats.rinex_epochs import regular_epochs
 from burnfit.formats.rinex_header import (
     ANY_SYSTEM,
     ObservationHeader,
@@ -18,6 +19,7 @@ from burnfit.formats.rinex_header import (
 
 _FIELD = 16  # F14.3, the loss-of-lock digit and the signal strength
 _CHUNK = 6000  # records parsed at once: few enough to stay in the processor's cache
+_FEW_LINES = 200  # are read sooner one by one
 _POWER_FAILURE, _STARTS_MOVING, _NEW_SITE, _SLIP_RECORDS = 1, 2, 3, 6
 
 Wanted = Callable[[str, str], bool]
@@ -66,7 +68,7 @@ def read_observations(path: str, text: bytes, wanted: Wanted | None = None) -> R
     """Read a whole file."""
     header_lines, offset = split_header(path, text)
     header = read_observation_header(path, header_lines)
-    result, _ = read_epochs(path, header, Lines(text[offset:], len(header_lines) + 1), wanted)
+    result, _ = read_epochs(path, header, Lines(text, len(header_lines) + 1, offset), wanted)
     if not len(result.times):
         cause = result.problems[0].reason if result.problems else "truncated: a header with no epoch after it"
         raise FileError(path, cause)
@@ -85,8 +87,23 @@ def read_epochs(
     old = header.version < "3"
     total = len(lines) - (growing and lines.ends_mid_line)
     row, lost = 0, False
+    regular = (
+        regular_epochs(lines, old, _lines_a_record(header)) if total > _FEW_LINES and not growing else None
+    )
     while row < total:
         run, line = runs[-1], lines[row]
+        if regular and run.header.types == header.types and (own := regular.from_row(row)):
+            indices = range(len(times), len(times) + own.stop - own.start)
+            run.epochs += zip(
+                indices,
+                *(column[own].tolist() for column in (regular.record_rows, regular.counts, regular.flags)),
+                strict=True,
+            )
+            run.names += [regular.listed_satellites(lines, own)] if old else []
+            moved += [run.header.moving] * len(indices)
+            times += [gpstime.from_system(time, header.time_system) for time in regular.times[own].tolist()]
+            row, lost = int(regular.ends[own][-1]), False
+            continue
         try:
             time, flag, count = _epoch_line(line, old)
         except ValueError:
@@ -108,9 +125,8 @@ def read_epochs(
         if event:
             block = [lines[index].decode("latin-1") for index in range(row + 1, end)]
             moving = flag == _STARTS_MOVING or run.header.moving and flag != _NEW_SITE
-            runs.append(
-                _Run(updated(path, replace(run.header, moving=moving), block, row + 1 + lines.first_number))
-            )
+            changed = updated(path, replace(run.header, moving=moving), block, row + 1 + lines.first_number)
+            runs += [_Run(changed)] * (changed != run.header)
         elif not _ends_at(lines, row, end, total, old):
             faults.append(
                 (row + lines.first_number, f"the epoch does not hold the {count} records it announces")
@@ -212,7 +228,7 @@ def _fields(
     lines: Lines, rows: np.ndarray, slots: list[int], old: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The values and loss-of-lock flags in the given slots, and the records that are damaged."""
-    values = np.zeros((len(slots), len(rows)))
+    values = np.empty((len(slots), len(rows)))
     lost_lock = np.zeros(values.shape, bool)
     damaged = np.zeros(len(rows), bool)
     places = [(slot // 5, slot % 5 * _FIELD) if old else (0, 3 + slot * _FIELD) for slot in slots]
@@ -224,10 +240,15 @@ def _fields(
             block = lines.columns(rows[part] + line, first, width)
             for index, column in own:
                 number, indicator = block[column - first :][: _FIELD - 2], block[column - first + _FIELD - 2]
-                if (number != ord(" ")).any():  # RINEX 2 lists every type for every system
-                    values[index, part], bad = fixed_point(number, 3)
-                    lost_lock[index, part] = indicator & 1  # the digits 1, 3, 5 and 7; a blank is even
-                    damaged[part] |= bad
-    values[values == 0] = np.nan
+                if (number[-1] == ord(" ")).all() and (
+                    number == ord(" ")
+                ).all():  # RINEX 2 lists every type for every system
+                    values[index, part] = np.nan
+                    continue
+                own_values, bad = fixed_point(number, 3)
+                own_values[own_values == 0] = np.nan
+                values[index, part] = own_values
+                lost_lock[index, part] = indicator & 1  # the digits 1, 3, 5 and 7; a blank is even
+                damaged[part] |= bad
     values[:, damaged] = np.nan
     return values, lost_lock, damaged

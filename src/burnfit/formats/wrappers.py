@@ -2,8 +2,11 @@
 
 import codecs
 import contextlib
+import os
 import re
 import warnings
+from collections.abc import Iterator
+from typing import IO
 
 from burnfit.errors import FileError
 from burnfit.formats.containers import MAX_UNPACKED_BYTES, is_tar, too_large, unpack
@@ -84,9 +87,9 @@ def _expand_hatanaka(path: str, text: bytes) -> bytes:
     import hatanaka
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _as_input(text) as source:
             warnings.simplefilter("ignore")
-            text = clean(hatanaka.crx2rnx(text))
+            text = clean(hatanaka.crx2rnx(source))
     except hatanaka.HatanakaException as error:
         line = re.search(r"line (\d+)", str(error))
         cause = (
@@ -98,3 +101,15 @@ def _expand_hatanaka(path: str, text: bytes) -> bytes:
     if len(text) > MAX_UNPACKED_BYTES:
         raise too_large(path, MAX_UNPACKED_BYTES)
     return text
+
+
+@contextlib.contextmanager
+def _as_input(text: bytes) -> Iterator[bytes | IO[bytes]]:
+    """A file in memory where the system has such: feeding a pipe takes as long as the expansion does."""
+    if not hasattr(os, "memfd_create"):
+        yield text
+        return
+    with open(os.memfd_create("crx"), "w+b") as file:
+        file.write(text)
+        file.seek(0)
+        yield file

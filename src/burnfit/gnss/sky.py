@@ -3,14 +3,18 @@
 The series are the Astronomical Almanac's low-precision ones, in the equator of date.
 """
 
+from collections.abc import Callable
+from functools import lru_cache
+
 import numpy as np
 
 from burnfit.basics import gpstime
-from burnfit.basics.constants import EARTH_RADIUS_M, GM_EARTH
+from burnfit.basics.constants import EARTH_RADIUS_M, GM_EARTH, SAMPLING_S
 from burnfit.gnss.vectors import norm, rotate_z
 
 MASS_RATIOS = (332_946.05, 0.012_300_037)  # Sun and Moon to Earth
 _J2000 = gpstime.from_calendar(2000, 1, 1, 12)
+_TABLE_ROWS = 2 * 2880
 _ASTRONOMICAL_UNIT_M = 1.495978707e11
 # Amplitude, phase and rate a century, in degrees.
 _MOON_LONGITUDE = np.array(
@@ -29,11 +33,28 @@ _MOON_LATITUDE = np.array(
 _MOON_PARALLAX = np.column_stack([(0.0518, 0.0095, 0.0078, 0.0028), _MOON_LONGITUDE[:4, 1:] + (90, 0)])
 
 
+def _tabulated(position: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
+    """Nearly all times asked for are the same few days' epochs, which are worked out once."""
+
+    @lru_cache(maxsize=4)
+    def table(first_day: float) -> np.ndarray:
+        return position(first_day * gpstime.DAY + np.arange(_TABLE_ROWS) * SAMPLING_S)
+
+    def looked_up(times: np.ndarray) -> np.ndarray:
+        day = float(times.min() // gpstime.DAY) if len(times) and np.isfinite(times[0]) else 0.0
+        rows = (times - day * gpstime.DAY) / SAMPLING_S
+        on_grid = len(times) and (rows == np.floor(rows)).all() and rows.max() < _TABLE_ROWS
+        return table(day)[rows.astype(int)] if on_grid else position(times)
+
+    return looked_up
+
+
 def sidereal_angle(times: np.ndarray) -> np.ndarray:
     """Greenwich mean sidereal time, rad, taking GPS time for UT1 (0.08° off at most)."""
     return np.radians(280.46062 + 360.98564737 * (times - _J2000) / gpstime.DAY)
 
 
+@_tabulated
 def sun(times: np.ndarray) -> np.ndarray:
     """Earth-fixed position, m."""
     days = (times - _J2000) / gpstime.DAY
@@ -43,6 +64,7 @@ def sun(times: np.ndarray) -> np.ndarray:
     return _earth_fixed(times, longitude, np.zeros_like(days), distance)
 
 
+@_tabulated
 def moon(times: np.ndarray) -> np.ndarray:
     """Earth-fixed position, m."""
     centuries = (times - _J2000) / (36525 * gpstime.DAY)

@@ -47,6 +47,8 @@ class Entry:
     last: float = math.inf
     station: str = ""
     simulated: bool = False
+    systems: str = ""  # that an observation file's header allows for
+    position: tuple[float, ...] = (0.0, 0.0, 0.0)  # likewise; zero if it states none
 
     def overlaps(self, first: float, last: float) -> bool:
         """Whether the file reaches into a span."""
@@ -94,7 +96,12 @@ def _enter(
     try:
         status = os.stat(on_disk)
         entry = known.get(path)
-        if entry is None or (entry.size, entry.modified_ns) != (status.st_size, status.st_mtime_ns):
+        incomplete = entry is not None and entry.kind == "observation" and not entry.systems  # an old index
+        if (
+            entry is None
+            or incomplete
+            or (entry.size, entry.modified_ns) != (status.st_size, status.st_mtime_ns)
+        ):
             entry = describe(Entry(path, status.st_size, status.st_mtime_ns))
         if entry.kind != "tar":
             entries.append(entry)
@@ -174,7 +181,14 @@ def describe(entry: Entry) -> Entry:
         if first is None:
             first = min(_read_epochs(path, entry.kind))
         last = header.last if header.last and header.last > first else first + gpstime.DAY - 1
-        return replace(entry, first=first, last=last, station=header.station)
+        return replace(
+            entry,
+            first=first,
+            last=last,
+            station=header.station,
+            systems=header.systems,
+            position=header.position,
+        )
     if entry.kind == "sp3":
         times = _read_epochs(path, entry.kind)
         return replace(entry, first=min(times), last=max(times))

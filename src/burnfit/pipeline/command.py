@@ -26,6 +26,7 @@ from burnfit.screening.candidates import Suspect
 from burnfit_orbit.errors import OrbitDataError
 
 _TABLE = "observation-table"
+_EVERY_STATION = 10**6
 
 
 def estimate(
@@ -45,15 +46,19 @@ def estimate(
     settings: PathLike | None = None,
     refit: bool = False,
     on_change: Command | None = None,
+    all_stations: bool = False,
 ) -> Result:
     """Find and measure the burns in the files and folders given.
 
     With `out`, that folder keeps a catalogue, a JSON and a report, and a later run does only what is new.
     There `refit` replaces the stored estimates even by poorer ones, and `on_change` is a command to run for
     each change. `suspect` is `G26@T` or `G26@T1/T2`, and `settings` a TOML file. `jobs` is the number of
-    processes (0 for one a core), and `scheduler` the address of a Dask cluster.
+    processes (0 for one a core), and `scheduler` the address of a Dask cluster. Of a large network
+    only the stations that a burn needs are read, unless `all_stations`.
     """
     chosen = chosen_settings(settings, exclude_station, exclude_sat, exclude_centre)
+    if all_stations:
+        chosen = replace(chosen, search=replace(chosen.search, most_stations=_EVERY_STATION))
     suspects = tuple(Suspect(*window) for window in suspect_windows(suspect))
     request = Request(tuple(satellite_list(satellites)), *time_span(start, end), chosen, suspects)
     hook = _checked_hook(on_change, out)

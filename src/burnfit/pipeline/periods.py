@@ -5,17 +5,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from burnfit.basics.gpstime import stamp
+from burnfit.basics.gpstime import from_datetime, stamp
 from burnfit.catalogue import last_arcs
 from burnfit.catalogue.ledger import Ledger, Outcome, Period, digest
 from burnfit.errors import Skipped
 from burnfit.estimation.resolve import cleared_by_orbits, resolve
+from burnfit.estimation.sighting import sight
 from burnfit.estimation.verdict import Verdict
 from burnfit.gnss.tracking import Track
 from burnfit.inputs.index import ORBITS, Entry, StationDays
 from burnfit.inputs.loading import product_entries
 from burnfit.pipeline import tasks
 from burnfit.pipeline.planning import PeriodFiles, Request, observation_days, references
+from burnfit.pipeline.station_choice import StationChoice
 from burnfit.pipeline.suspicions import Suspicions, find_suspicions
 from burnfit.pipeline.workers import Workers
 from burnfit.results.coverage import joined
@@ -36,8 +38,21 @@ class _OpenCandidate:
     stations: StationDays
     inputs: list[Entry]
     recipe: str
-    tracks: list[Track] = field(default_factory=list)
+    choice: StationChoice | None = None
+    read: dict[str, list[Track]] = field(default_factory=dict)  # by station; no track, if it had none to give
     skipped: list[Skipped] = field(default_factory=list)
+
+    @property
+    def tracks(self) -> list[Track]:
+        return [track for name in sorted(self.read) for track in self.read[name]]
+
+    def wanted(self) -> list[str]:
+        return self.choice.wanted(self.read) if self.choice else []
+
+
+_Reading = tuple[int, int, str]
+"""A period's number, a day and a station."""
+_Readings = dict[_Reading, tuple[dict[str, Track], list[Skipped]]]
 
 
 def run(periods: Sequence[PeriodFiles], request: Request, ledger: Ledger, workers: Workers) -> None:
@@ -49,10 +64,8 @@ def run(periods: Sequence[PeriodFiles], request: Request, ledger: Ledger, worker
     ]
     pending = [item for item in asked if item.key not in ledger.outcomes]
     pending = _clear_by_orbits(pending, settings, ledger, workers)
-    _gather_tracks(pending, settings, workers)
-    fits = [(item.candidate, item.tracks, settings) for item in pending]
-    for item, verdict in zip(pending, workers.map("Fitting candidates", resolve, fits), strict=True):
-        ledger.add(item.key, _outcome(item, verdict))
+    _choose_stations(pending, settings, workers)
+    _fit(pending, settings, ledger, workers)
     for own in suspicions:
         ledger.add(own.files.key, _finished(own, [item.key for item in asked if item.period is own]))
 
@@ -84,24 +97,78 @@ def _clear_by_orbits(
     return [item for item in pending if item.key not in ledger.outcomes]
 
 
-def _gather_tracks(pending: Sequence[_OpenCandidate], settings: Settings, workers: Workers) -> None:
-    """Read each station's day once, for all the candidates that need it."""
-    needs: dict[tuple[int, int, str], list[_OpenCandidate]] = {}
+def _choose_stations(pending: Sequence[_OpenCandidate], settings: Settings, workers: Workers) -> None:
+    large = [
+        item for item in pending if len({name for _, name in item.stations}) > settings.search.most_stations
+    ]
+    found = workers.map("Choosing stations", sight, [(item.candidate, settings) for item in large])
+    sightings = {item.key: sighting for item, sighting in zip(large, found, strict=True)}
     for item in pending:
-        for day, station in item.stations:
-            needs.setdefault((item.period.files.number, day, station), []).append(item)
-    calls = []
-    for number, day, station in sorted(needs):
-        users = needs[number, day, station]
-        period, files = users[0].period, users[0].stations[day, station]
-        wanted = sorted({item.candidate.satellite for item in users})
-        calls.append((files, references(period.files.entries, day), wanted, period.suspects(day), settings))
-    results = workers.map("Reading observations", tasks.station_tracks, calls)
-    for key, (tracks, skipped) in zip(sorted(needs), results, strict=True):
-        for item in needs[key]:
-            item.skipped += skipped
-            if item.candidate.satellite in tracks:
-                item.tracks.append(tracks[item.candidate.satellite])
+        item.choice = StationChoice(
+            item.candidate.satellite, item.stations, sightings.get(item.key), settings.search
+        )
+
+
+def _fit(pending: Sequence[_OpenCandidate], settings: Settings, ledger: Ledger, workers: Workers) -> None:
+    """Where the first stations show a burn at a time that the arcs did not give, read its witnesses and
+    refit."""
+    readings: _Readings = {}
+    unsettled = list(pending)
+    for is_last in (False, True):
+        while _read_more(unsettled, pending, readings, settings, workers):
+            pass
+        fitted, unsettled = unsettled, []
+        fits = [(item.candidate, item.tracks, settings) for item in fitted]
+        for item, verdict in zip(fitted, workers.map("Fitting candidates", resolve, fits), strict=True):
+            assert item.choice is not None
+            item.choice.epochs = [
+                from_datetime(m.epoch)
+                for m in verdict.maneuvers
+                if len(m.witnesses) < settings.search.witnesses - 1
+            ]
+            if item.wanted() and not is_last:
+                unsettled.append(item)
+            else:
+                ledger.add(item.key, _outcome(item, verdict))
+
+
+def _read_more(
+    items: Sequence[_OpenCandidate],
+    everyone: Sequence[_OpenCandidate],
+    readings: _Readings,
+    settings: Settings,
+    workers: Workers,
+) -> bool:
+    """Give each the stations that it wants next. A station's day is read once, for everyone who may want
+    it."""
+    wishes = [(item, set(item.wanted())) for item in items]
+    needs = [(item, key) for item, names in wishes for key in item.stations if key[1] in names]
+    calls = {}
+    for item, (day, station) in needs:
+        period = item.period
+        if (reading := (period.files.number, day, station)) not in readings and reading not in calls:
+            users = sorted(
+                {
+                    o.candidate.satellite
+                    for o in everyone
+                    if o.period is period and (day, station) in o.stations
+                }
+            )
+            files = item.stations[day, station], references(period.files.entries, day)
+            calls[reading] = (*files, users, period.suspects(day), settings)
+    order = sorted(calls)
+    readings.update(
+        zip(
+            order,
+            workers.map("Reading observations", tasks.station_tracks, [calls[key] for key in order]),
+            strict=True,
+        )
+    )
+    for item, (day, station) in needs:
+        tracks, skipped = readings[item.period.files.number, day, station]
+        item.skipped += skipped
+        item.read.setdefault(station, []).extend(filter(None, [tracks.get(item.candidate.satellite)]))
+    return bool(needs)
 
 
 def _outcome(item: _OpenCandidate, verdict: Verdict) -> Outcome:
@@ -114,6 +181,7 @@ def _outcome(item: _OpenCandidate, verdict: Verdict) -> Outcome:
         inputs=tuple(entry.path for entry in item.inputs),
         sizes=tuple(entry.size for entry in item.inputs),
         recipe=item.recipe,
+        stations=tuple(sorted(item.read)),
         suspicion="" if item.candidate.shared else ", ".join(item.candidate.reasons),
         beyond_files=names[0]
         in last_arcs.between(item.period.files.last_arcs, *item.candidate.span).satellites,
@@ -131,4 +199,5 @@ def _finished(period: Suspicions, keys: Sequence[str]) -> Period:
         evidence=tuple(sorted(period.cleared)),
         orbits=period.orbits,
         precise=period.precise,
+        stations=tuple(sorted(period.stations)),
     )

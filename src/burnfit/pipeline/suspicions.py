@@ -1,7 +1,7 @@
 """The first stage of a period: candidates from the orbits and from the detectors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Suspicions:
     orbits: tuple[Span, ...]
     precise: tuple[Span, ...]
     skipped: list[Skipped]
+    stations: set[str] = field(default_factory=set)  # that were read for the detectors
 
     @property
     def own_candidates(self) -> list[Candidate]:
@@ -84,6 +85,7 @@ def _add_detectors(found: Suspicions, screened: tasks.Screened, request: Request
     alarms = []
     for watched in workers.map("Running detectors", tasks.watch_day, calls, threaded=False):
         found.skipped.extend(watched.skipped)
+        found.stations.update(watched.stations)
         for name, last in watched.on_course_until.items():
             if starts := [first for first in screened.stretch_starts.get(name, ()) if first < last]:
                 found.cleared.setdefault(OBSERVATIONS, []).append(

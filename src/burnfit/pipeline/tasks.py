@@ -8,7 +8,6 @@ from functools import lru_cache
 import numpy as np
 
 from burnfit.basics import gpstime
-from burnfit.basics.constants import SYSTEMS
 from burnfit.basics.gpstime import DAY, HOUR, iso, stamp
 from burnfit.basics.progress import silent
 from burnfit.catalogue.last_arcs import supplemented
@@ -25,6 +24,7 @@ from burnfit.gnss.tracking import Track, extract_tracks
 from burnfit.gnss.vetting import vetted
 from burnfit.inputs.index import ORBITS, Entry, station_days
 from burnfit.inputs.loading import load_products, load_signals, read_all, station_notes
+from burnfit.pipeline.station_choice import far_apart_first
 from burnfit.results.coverage import joined
 from burnfit.results.types import Span, Unresolved
 from burnfit.screening.arcs import sources
@@ -33,7 +33,7 @@ from burnfit.screening.cleared import Interval, interruptions, measured, orbit_d
 from burnfit.screening.suspicions import from_alarms, from_suspects, histories, screen
 from burnfit.settings import ScreeningSettings, Settings
 
-_WATCHING_STATIONS = 40  # more would raise the same alarms
+_WATCHING_SHARE = 1.8  # times the stations of a fit; more would raise the same alarms
 _DETECTION_DELAY_S = 600.0
 _LOADING = threading.Lock()
 
@@ -78,6 +78,7 @@ class Watched:
     alarms: list[tuple[str, float]]
     on_course_until: dict[str, float]  # the last time that the ranges followed a satellite's prediction
     skipped: list[Skipped]
+    stations: tuple[str, ...]
 
 
 def screen_period(
@@ -122,8 +123,9 @@ def screen_period(
 
 def watch_day(entries: Sequence[Entry], satellites: frozenset[str], settings: Settings) -> Watched:
     """Run the detectors on one day's observations. Ranges that follow a prediction vouch for it."""
-    stations = list(station_days(entries).values())
-    chosen = [entry for files in stations[:: -(-len(stations) // _WATCHING_STATIONS)] for entry in files]
+    network = list(far_apart_first(station_days(entries)).items())
+    stations = dict(network[: round(_WATCHING_SHARE * settings.search.most_stations)])
+    chosen = [entry for files in stations.values() for entry in files]
     others = [entry for entry in entries if entry.kind != "observation"]
     methods = "network", "pseudorange"
     run = run_detectors([*others, *chosen], methods, settings.detectors, settings, silent)
@@ -137,7 +139,7 @@ def watch_day(entries: Sequence[Entry], satellites: frozenset[str], settings: Se
     on_course = {name: tracked[name] - _DETECTION_DELAY_S for name in sorted(satellites & tracked.keys())}
     for name, time in raised:  # the burn may be as old as the prediction
         on_course[name] = min(on_course[name], time - DAY)
-    return Watched(raised, on_course, skipped)
+    return Watched(raised, on_course, skipped, tuple(stations))
 
 
 def alarm_candidates(
@@ -157,9 +159,12 @@ def station_tracks(
     """One station's day, reduced to the tracks of the wanted satellites."""
     with _LOADING:
         ephemeris, problems = _ephemeris(products, settings.excluded.satellites)
-    # Beside GPS, GLONASS clocks are too noisy to help a station's calibration, and would double its cost.
-    spare = "R" not in {name[0] for name in wanted} and any(name[0] == "G" for name in ephemeris.satellites)
-    signals, skipped = load_signals(files, ephemeris.products, systems=SYSTEMS.replace("R" * spare, ""))
+    systems = {name[0] for name in ephemeris.satellites}
+    if "G" in systems:  # beside it, GLONASS clocks are too noisy to help a calibration, and double its cost
+        systems -= {"R"}
+    signals, skipped = load_signals(
+        files, ephemeris.products, systems="".join(systems | {name[0] for name in wanted})
+    )
     try:
         if signals and not ephemeris.satellites:
             raise BurnfitError("no orbit covers its day; add SP3 or broadcast files for that day")

@@ -122,3 +122,8 @@ def residuals(fit: FitSummary) -> str:
     return ", ".join(
         parts + ([] if fit.phase_rms_mm is None else [f"{fit.phase_rms_mm:.1f} mm in the phase's 30 s steps"])
     )
+
+
+def stations_read(result: Result) -> str:
+    """`Read 24 of 300 stations.`"""
+    return f"Read {result.stations_read} of {count(result.stations_given, 'station')}."

@@ -211,6 +211,8 @@ class Result:
     changes: tuple[Change, ...] = field(default=(), compare=False)
     rejected: tuple[Maneuver, ...] = ()  # by a reviewer
     withdrawn: tuple[Maneuver, ...] = ()  # on later evidence
+    stations_given: int = 0  # that have observation files
+    stations_read: int = 0
 
     def __repr__(self) -> str:
         from burnfit.results.display import headline

@@ -1,0 +1,73 @@
+"""Which stations to read for a candidate, from their headers alone."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from burnfit.estimation.range_rows import tracked_through
+from burnfit.estimation.sighting import Sighting
+from burnfit.gnss.site import spread_out
+from burnfit.gnss.tracking import Track
+from burnfit.gnss.vectors import norm
+from burnfit.inputs.index import Entry, StationDays
+from burnfit.settings import SearchSettings
+
+_UNDER_GROUND_M = 6e6
+
+
+def far_apart_first(stations: StationDays) -> dict[str, list[Entry]]:
+    """Each station's files. Those whose headers state no place come last."""
+    files: dict[str, list[Entry]] = {}
+    for (_, name), own in stations.items():
+        files.setdefault(name, []).extend(own)
+    placed = sorted(name for name, own in files.items() if norm(np.array(own[0].position)) > _UNDER_GROUND_M)
+    order = spread_out(np.array([files[name][0].position for name in placed]))
+    return {placed[index]: files[placed[index]] for index in order} | files
+
+
+class StationChoice:
+    """All candidates take their stations in one order, so they share most of them.
+
+    A station that turns out not to track the satellite, or to be faulty, gives way to the next.
+    """
+
+    def __init__(
+        self, satellite: str, stations: StationDays, sighting: Sighting | None, settings: SearchSettings
+    ) -> None:
+        self._sighting, self._settings = sighting, settings
+        files = far_apart_first(stations)
+        self._is_small = len(files) <= settings.most_stations
+        self._files = {
+            name: own
+            for name, own in files.items()
+            if self._is_small or any(satellite[0] in e.systems for e in own)
+        }
+        self.epochs = [] if sighting is None or sighting.epoch is None else [sighting.epoch]
+
+    def wanted(self, read: Mapping[str, Sequence[Track]]) -> list[str]:
+        """The stations to read next, given the tracks of those that have been; none once there are enough."""
+        if self._is_small:
+            return [name for name in self._files if name not in read]
+        witnesses: list[str] = []
+        for epoch in self.epochs:
+            lacking = self._settings.witnesses - sum(
+                any(tracked_through(t, epoch, epoch) for t in own) for own in read.values()
+            )
+            witnesses += [name for name in self._seeing(epoch) if name not in read][: max(lacking, 0)]
+        witnesses = list(dict.fromkeys(witnesses))
+        lacking = self._settings.most_stations - sum(map(bool, read.values())) - len(witnesses)
+        others = [name for name in self._seeing(None) if name not in read and name not in witnesses]
+        return witnesses + others[: max(lacking, 0)]
+
+    def _seeing(self, time: float | None) -> list[str]:
+        names = [
+            name
+            for name, own in self._files.items()
+            if time is None or any(e.overlaps(time, time) for e in own)
+        ]
+        sites = np.reshape([self._files[name][0].position for name in names], (-1, 3))
+        seeing = np.ones(len(names), bool)
+        if self._sighting:
+            placed = norm(sites) > _UNDER_GROUND_M
+            seeing[placed] = self._sighting.in_view(sites[placed], time)
+        return [name for name, sees in zip(names, seeing, strict=True) if sees]
