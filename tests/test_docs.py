@@ -4,6 +4,8 @@ import re
 import shlex
 from pathlib import Path
 
+import pytest
+
 from tests.helpers import run
 
 ROOT = Path(__file__).parents[1]
@@ -13,17 +15,30 @@ def blocks(page: str, language: str) -> list[str]:
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def test_the_examples_run_and_print_what_the_manual_shows(data, tmp_path, monkeypatch):
-    (tmp_path / "data").symlink_to(data / "g25-2010-network")
-    (tmp_path / "COD15947.SUM.Z").symlink_to(data / "lists" / "COD15947.SUM.Z")
-    monkeypatch.chdir(tmp_path)
+def transcript(page: str) -> str:
+    """What the page's commands print, each checked against what the page shows."""
     printed = ""
-    for block in blocks("docs/first-case.md", "console"):
+    for block in blocks(page, "console"):
         for command, shown in re.findall(r"^\$ burnfit (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
             done = run(*shlex.split(command))
             printed += done.stdout
-            assert done.returncode == 0 and shown.strip() in done.stdout, command
-    assert blocks("README.md", "text")[0] in printed
+            assert done.returncode == 0 and shown.strip() in done.stdout, done.stdout
+    return printed
+
+
+@pytest.fixture
+def first_case(data, tmp_path, monkeypatch):
+    (tmp_path / "data").symlink_to(data / "g25-2010-network")
+    (tmp_path / "COD15947.SUM.Z").symlink_to(data / "lists" / "COD15947.SUM.Z")
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_daily_page_runs_as_it_shows(first_case):
+    assert "provisional" in transcript("docs/daily.md")
+
+
+def test_the_examples_run_and_print_what_the_manual_shows(first_case):
+    assert blocks("README.md", "text")[0] in transcript("docs/first-case.md")
     scripts = blocks("docs/python.md", "python") + blocks("docs/formats.md", "python")
     assert len(scripts) >= 2
     for script in scripts:

@@ -67,7 +67,7 @@ class SearchSettings:
     march_step_s: float = 14400.0
     range_span_s: float = 43200.0  # observations used either side of a burn between two arcs
     most_rows: int = 2000  # stations are added, far apart first, up to this many rows
-    most_stations: int = 22  # that are read for a candidate and track it; they fill those rows
+    most_stations: int = 30  # that are read for a candidate and track it; they fill those rows
     witnesses: int = 8  # of them, that see the burn itself
 
 

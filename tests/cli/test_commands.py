@@ -1,9 +1,11 @@
 import gzip
 import json
+import re
 import resource
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -96,10 +98,10 @@ def test_every_public_name_loads():
     assert all(getattr(burnfit, name) for name in burnfit.__all__)
 
 
-@pytest.mark.parametrize(("second", "label"), [("05", "G18 17:51"), ("06", "G18 2011-04-05 17:51")])
-def test_a_note_has_its_date_once_the_burns_span_several_days(second, label, capsys):
-    tables.maneuvers([maneuver(), maneuver("G07", f"2011-04-{second}T20:00:00")])
-    assert f"\n{label}  " in capsys.readouterr().out
+def test_each_note_is_led_by_its_burns_id_which_holds_the_day(capsys):
+    days = {"G18-2011-095": "2011-04-05T17:51:00", "G18-2011-096": "2011-04-06T20:00:00"}
+    tables.maneuvers([replace(maneuver("G18", epoch), id=name) for name, epoch in days.items()])
+    assert re.findall(r"(?m)^(G18-\S+)  ", capsys.readouterr().out) == list(days)
 
 
 def test_a_full_disk_under_standard_output_gets_one_line_and_a_closed_pipe_none(data):

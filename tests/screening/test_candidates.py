@@ -63,11 +63,10 @@ def test_a_prn_that_passes_to_another_spacecraft_is_no_candidate(g25):
     assert not screen(replace(with_series(g25, "G25", spliced), assignments=spacecraft), SETTINGS)
 
 
-def test_a_nanu_counts_only_where_no_orbit_runs_through_it(g25):
+def test_a_nanu_is_a_candidate_even_where_an_orbit_runs_through_it(g25):
     notices = [Notice("FCSTDV", name, "", name, BURN - HOUR, BURN + 3 * DAY) for name in ("G25", "G07")]
-    assert [(c.satellite, c.reasons) for c in screen(replace(g25, notices=notices), SETTINGS)] == [
-        ("G25", (FLAG, NANU))
-    ]
+    found = screen(replace(g25, notices=notices), SETTINGS)
+    assert {c.satellite: c.reasons for c in found} == {"G07": (NANU,), "G25": (FLAG, NANU)}
     later = screen(replace(g25, notices=notices), SETTINGS, observed_until=BURN + 2 * DAY)
     assert [c.reasons for c in later if c.satellite == "G07"] == [(NANU,)]
 

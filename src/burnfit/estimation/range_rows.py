@@ -13,7 +13,7 @@ from burnfit.estimation.track_noise import clock_jumps, clock_walk, noisiness
 from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.calibration import low_elevation
 from burnfit.gnss.signals import slots_of
-from burnfit.gnss.site import spread_out
+from burnfit.gnss.site import is_crowded, spread_out
 from burnfit.gnss.tracking import Track
 from burnfit.gnss.vectors import norm
 from burnfit.settings import SearchSettings, Settings
@@ -164,6 +164,10 @@ def _within_budget(samples: list[_Sample], burns: Sequence[Burn], search: Search
     def ordered(group: list[str]) -> list[str]:
         return [group[index] for index in spread_out(np.array([place[name] for name in group]))]
 
+    chosen: list[str] = []
+    for name in sorted(names, key=lambda name: name not in saw):
+        chosen += [name] * (not is_crowded(place[name], [place[other] for other in chosen]))
+    names = [name for name in names if name in chosen]
     first = ordered([name for name in names if name in saw])[: search.witnesses]
     kept: list[_Sample] = []
     for name in dict.fromkeys([*first, *ordered(names)]):

@@ -4,6 +4,7 @@ import numpy as np
 
 _SPACE, _MINUS, _POINT, _ZERO = b" -.0"
 _PIECE_BYTES = 2**18  # searched at once: few enough to stay in the processor's cache
+_TURNED_AT_ONCE = 256  # lines, likewise
 
 
 class Lines:
@@ -45,7 +46,9 @@ class Lines:
             chosen = np.ndarray(last + 1, f"V{width}", self._bytes, strides=1)[np.minimum(places, last)]
         for row in np.flatnonzero(beyond):
             chosen[row] = self.text[places[row] :].ljust(width)
-        block = np.ascontiguousarray(chosen.view(np.uint8).reshape(-1, width).T)
+        characters, block = chosen.view(np.uint8).reshape(-1, width), np.empty((width, len(rows)), np.uint8)
+        for at in range(0, len(rows), _TURNED_AT_ONCE):
+            block[:, at : at + _TURNED_AT_ONCE] = characters[at : at + _TURNED_AT_ONCE].T
         inside = (np.arange(width, dtype=np.int16)[:, None] < available).view(np.uint8)
         block -= _SPACE
         block *= inside

@@ -1,5 +1,6 @@
 """A station's antenna on the Earth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from burnfit.gnss.vectors import dot, norm
 
 _LOVE_H2, _SHIDA_L2 = 0.6078, 0.0847
 _K1_RADIAL_M = -0.0253
+_ONE_SITE_M = 500.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,12 @@ def spread_out(positions: np.ndarray) -> list[int]:
         nearest = np.minimum(nearest, norm(positions - positions[order[-1]]))
         nearest[order[-1]] = -1
     return order
+
+
+def is_crowded(position: np.ndarray, taken: Sequence[np.ndarray]) -> bool:
+    """Whether two stations stand there already. A third shares their troposphere, and would only seem to
+    add."""
+    return bool(np.sum(norm(np.reshape(taken, (-1, 3)) - position) < _ONE_SITE_M) >= 2)
 
 
 def _direction(latitude: float, longitude: float) -> np.ndarray:

@@ -1,12 +1,12 @@
 """Which stations to read for a candidate, from their headers alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from burnfit.estimation.range_rows import tracked_through
 from burnfit.estimation.sighting import Sighting
-from burnfit.gnss.site import spread_out
+from burnfit.gnss.site import is_crowded, spread_out
 from burnfit.gnss.tracking import Track
 from burnfit.gnss.vectors import norm
 from burnfit.inputs.index import Entry, StationDays
@@ -48,16 +48,30 @@ class StationChoice:
         """The stations to read next, given the tracks of those that have been; none once there are enough."""
         if self._is_small:
             return [name for name in self._files if name not in read]
-        witnesses: list[str] = []
+        wanted: list[str] = []
         for epoch in self.epochs:
-            lacking = self._settings.witnesses - sum(
-                any(tracked_through(t, epoch, epoch) for t in own) for own in read.values()
-            )
-            witnesses += [name for name in self._seeing(epoch) if name not in read][: max(lacking, 0)]
-        witnesses = list(dict.fromkeys(witnesses))
-        lacking = self._settings.most_stations - sum(map(bool, read.values())) - len(witnesses)
-        others = [name for name in self._seeing(None) if name not in read and name not in witnesses]
-        return witnesses + others[: max(lacking, 0)]
+            watching = [
+                name for name, own in read.items() if any(tracked_through(t, epoch, epoch) for t in own)
+            ]
+            wanted += self._filling(watching, self._settings.witnesses, self._seeing(epoch), [*read, *wanted])
+        tracking = [*(name for name, own in read.items() if own), *wanted]
+        return wanted + self._filling(
+            tracking, self._settings.most_stations, self._seeing(None), [*read, *wanted]
+        )
+
+    def _filling(
+        self, group: list[str], size: int, offered: Sequence[str], taken: Collection[str]
+    ) -> list[str]:
+        """The first of those offered that bring a group to its size."""
+        places, added = [np.array(self._files[name][0].position) for name in group], []
+        for name in offered:
+            if len(places) >= size:
+                break
+            place = np.array(self._files[name][0].position)
+            if name not in taken and not (place.any() and is_crowded(place, places)):
+                places.append(place)
+                added.append(name)
+        return added
 
     def _seeing(self, time: float | None) -> list[str]:
         names = [

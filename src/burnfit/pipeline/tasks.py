@@ -33,7 +33,7 @@ from burnfit.screening.cleared import Interval, interruptions, measured, orbit_d
 from burnfit.screening.suspicions import from_alarms, from_suspects, histories, screen
 from burnfit.settings import ScreeningSettings, Settings
 
-_WATCHING_SHARE = 1.8  # times the stations of a fit; more would raise the same alarms
+_WATCHING_SHARE = 4 / 3  # times the stations of a fit; more would raise the same alarms
 _DETECTION_DELAY_S = 600.0
 _LOADING = threading.Lock()
 
