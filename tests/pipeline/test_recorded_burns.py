@@ -97,3 +97,10 @@ def test_j02_agrees_with_its_operator_and_health_16_is_healthy(data):
     assert m.satellite == "J02" and abs(seconds_between(m.epoch, "2026-04-27T04:51:17")) < 10
     assert m.duration_bounds_s[0] < 178 < m.duration_bounds_s[1]
     assert all(covers(result.coverage, name, m.epoch) for name in ("J04", "J08"))
+
+
+def test_a_slip_at_one_station_does_not_show_in_the_residuals_of_the_fit(g25_out):
+    """HERT slips by 0.11 m and MATE by 0.85 m after the burn, in arcs of two epochs."""
+    (burn,) = burnfit.load(g25_out).maneuvers
+    assert burn.fit.phase_rms_mm < 8
+    assert max(abs(rows[:, 2]).max() for rows in burn.curves.residuals.values()) < 0.08

@@ -19,6 +19,7 @@ from burnfit_fitting.model import Burn, Orbit
 
 _MARGIN_S = 1500.0
 _MOST_STATIONS = 12
+_SLIP_M = 0.08  # one cycle on both carriers is 0.107 m
 
 
 def curves(
@@ -73,6 +74,7 @@ def _without_clock(tracks: Sequence[ComparedTrack]) -> list[np.ndarray]:
     """Each track's phase steps, less what the stations share at each epoch.
 
     One station cannot tell the satellite's clock from its own noise, so it loses only the clock's drift.
+    A slip is NaN.
     """
     slots = [slots_of(compared.track.times) for compared in tracks]
     epochs = np.unique(np.concatenate([np.zeros(0), *slots]))
@@ -81,13 +83,24 @@ def _without_clock(tracks: Sequence[ComparedTrack]) -> list[np.ndarray]:
         rows = np.searchsorted(epochs, own)
         rates[rows, column] = compared.steps() / np.diff(own, prepend=np.nan)
         weights[rows, column] = compared.residuals.sin_elevation**2
+    rates[_slips(rates * np.diff(epochs, prepend=np.nan)[:, None])] = np.nan
     seen = np.isfinite(rates)
     mean = np.nansum(rates * weights, axis=1) / np.where(seen, weights, 1e-12).sum(axis=1)
     clock = np.where(seen.sum(axis=1) > 1, mean, np.nan_to_num(median(rates.ravel())))
+    left = rates - clock[:, None]
     return [
-        compared.steps() - clock[np.searchsorted(epochs, own)] * np.diff(own, prepend=np.nan)
-        for compared, own in zip(tracks, slots, strict=True)
+        left[np.searchsorted(epochs, own), column] * np.diff(own, prepend=np.nan)
+        for column, own in enumerate(slots)
     ]
+
+
+def _slips(steps: np.ndarray) -> np.ndarray:
+    """Where one station steps away from two or more that agree. A row is an epoch, a column a station."""
+    enough = np.isfinite(steps).sum(axis=1) >= 3
+    apart = np.zeros_like(steps)
+    apart[enough] = np.abs(steps[enough] - np.nanmedian(steps[enough], axis=1, keepdims=True))
+    alone = np.sum(apart > _SLIP_M / 3, axis=1, keepdims=True) == 1
+    return (apart > _SLIP_M) & alone
 
 
 def _best_pass(problem: EstimationProblem, without: Orbit, fitted: Orbit, passes: Apparent) -> np.ndarray:

@@ -76,7 +76,7 @@ def _residuals(burn: Maneuver, curves: Curves) -> Plot:
         "Phase residuals by station",
         "Above, against the orbit without this burn; below, against the fitted orbit. "
         + (
-            "The satellite's clock is taken out where several stations see it."
+            "Slips are taken out, and the satellite's clock where several stations see it."
             if len(curves.residuals) > 1
             else "One station cannot tell its own noise from the satellite's clock, which is left in."
         ),
