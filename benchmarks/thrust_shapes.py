@@ -115,7 +115,7 @@ def jobs() -> list[tuple]:
     return [
         *((2020, name, (FAMILIES * 2)[index % 6 :][:3]) for index, name in enumerate(SATELLITES_2020)),
         *((2010, name, FAMILIES) for name in SATELLITES_2010),
-        *((2016, name, FAMILIES) for name in gps_satellites()[:20]),
+        *((2016, name, FAMILIES) for name in gps_satellites()),
     ]
 
 

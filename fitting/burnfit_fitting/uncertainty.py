@@ -35,6 +35,23 @@ class Posterior:
         """The sigma of a linear combination of ΔV, centre, start and end."""
         return float(np.sqrt(np.array(weights) @ self.covariance @ weights))
 
+    def with_rivals(self) -> "Posterior":
+        """With sigmas that put every rival within two of them, since the data cannot choose."""
+        covariance = self.covariance.copy()
+        for rival in self.rivals:
+            offset = np.array([*(rival.dv - self.burn.dv), *[rival.epoch - self.burn.epoch] * 3])
+            covariance += np.outer(offset, offset) / 4
+        return replace(self, covariance=covariance)
+
+    def size_sigma(self) -> float:
+        """Of |ΔV|, before `with_rivals`: a rival that points the other way may be just as large."""
+        size = self.burn.size
+        along = self.sigma([*(self.burn.dv / size), 0, 0, 0])
+        # Errors across a vector lengthen it too, which matters when they are not small beside it.
+        across = np.trace(self.covariance[:3, :3]) - along**2
+        rivals = [(rival.size - size) / 2 for rival in self.rivals]
+        return float(np.linalg.norm([along, min(across / size, np.sqrt(abs(across))), *rivals]))
+
 
 def with_edges(covariance: np.ndarray) -> np.ndarray:
     """A steady burn's covariance of ΔV, centre and duration, as that of ΔV, centre, start and end."""

@@ -49,6 +49,7 @@ def test_ten_days_hold_four_burns_and_a_repeat_run_reads_and_fits_nothing(data, 
     check(result, "ten-days-2019")
     assert "No single burn joins" in result.maneuvers[-1].warnings[0]
     assert "A burn at 2019-04-15T17" in result.maneuvers[-1].warnings[1]  # the other node
+    assert result.maneuvers[-1].dv_sigma_mm_s < 500  # it has the opposite sign, but the same size
     assert all("no orbit after" in item.reason for item in result.unresolved)
     monkeypatch.setattr(periods, "run", None)
     monkeypatch.setattr(loading, "read_text", None)

@@ -68,7 +68,7 @@ def describe_equivalent(problem: EstimationProblem, meeting: Meeting) -> Maneuve
 
 
 def _maneuver(problem: EstimationProblem, measured: Measured, orbit: Orbit) -> Maneuver:
-    estimate, watch = measured.posterior, measured.watch
+    estimate, watch = measured.posterior.with_rivals(), measured.watch
     burn, craft = estimate.burn, problem.candidate.spacecraft
 
     def seconds(weights: list[float]) -> float:
@@ -76,8 +76,6 @@ def _maneuver(problem: EstimationProblem, measured: Measured, orbit: Orbit) -> M
 
     origin = np.floor(burn.start / 60) * 60 - 60
     state = orbit.inertial(np.array([origin]))[0]
-    along_dv = estimate.sigma([*(burn.dv / burn.size), 0, 0, 0])
-    across_dv = np.trace(estimate.covariance[:3, :3]) - along_dv**2
     return Maneuver(
         satellite=problem.candidate.satellite,
         svn=craft.svn if craft else None,
@@ -90,10 +88,7 @@ def _maneuver(problem: EstimationProblem, measured: Measured, orbit: Orbit) -> M
         dv_rac_mm_s=_mm_s(burn.dv),
         dv_rac_sigma_mm_s=_mm_s(np.sqrt(np.diag(estimate.covariance)[:3])),
         dv_mm_s=round(burn.size * 1e3, 4),
-        # Errors across a vector lengthen it too, which matters when they are not small beside it.
-        dv_sigma_mm_s=round(
-            float(np.hypot(along_dv, min(across_dv / burn.size, np.sqrt(abs(across_dv))))) * 1e3, 4
-        ),
+        dv_sigma_mm_s=round(measured.posterior.size_sigma() * 1e3, 4),
         duration_bounds_s=tuple(round(bound, 1) for bound in estimate.duration_bounds),
         block=craft.block if craft else None,
         suspected_by=problem.candidate.reasons,

@@ -55,9 +55,7 @@ def measure(problem: EstimationProblem, found: Found) -> list[Measured]:
         kept = burns[:index] if problem.forward else burns[index + 1 :]
         without = problem.dynamics.orbit(solution.parameters, kept) if kept else orbit_of(problem.prediction)
         until = min((later.start for later in burns[index + 1 :]), default=np.inf)
-        measured.append(
-            Measured(_widened(estimate), _watch(problem, found, estimate), without, until, shapes)
-        )
+        measured.append(Measured(estimate, _watch(problem, found, estimate), without, until, shapes))
     return measured
 
 
@@ -76,7 +74,7 @@ def equivalent_impulse(problem: EstimationProblem, best: Meeting) -> Measured:
     covariance += np.outer(turn, turn)
     bounds = 0.0, problem.window[1] - problem.window[0]
     estimate = Posterior(burn, with_edges(covariance), bounds, False, _other_meetings(problem, burn))
-    return Measured(_widened(estimate), Watch(), orbit_of(problem.prediction))
+    return Measured(estimate, Watch(), orbit_of(problem.prediction))
 
 
 def _other_meetings(problem: EstimationProblem, burn: Burn) -> tuple[Burn, ...]:
@@ -98,12 +96,3 @@ def _watch(problem: EstimationProblem, found: Found, estimate: Posterior) -> Wat
         return Watch(witnesses, timed, timed and not running, running)
     start, end = (bool(watching(edge, edge)) for edge in (burn.start, burn.end))
     return Watch(witnesses, start, end and not running, running)
-
-
-def _widened(estimate: Posterior) -> Posterior:
-    """With sigmas that put every rival within two of them, since the data cannot choose."""
-    covariance = estimate.covariance.copy()
-    for rival in estimate.rivals:
-        offset = np.array([*(rival.dv - estimate.burn.dv), *[rival.epoch - estimate.burn.epoch] * 3])
-        covariance += np.outer(offset, offset) / 4
-    return replace(estimate, covariance=covariance)
