@@ -19,16 +19,10 @@ from burnfit.gnss.group_delays import GroupDelays, of_records
 
 
 @dataclass(frozen=True)
-class Series:
-    """One satellite's SP3 records in time order."""
+class Records:
+    """Arrays with one row for each epoch, in time order, that are cut and joined together."""
 
     times: np.ndarray
-    positions: np.ndarray
-    maneuver: np.ndarray
-    predicted: np.ndarray
-    step: np.ndarray  # the sampling of the record's file, s
-    origin: np.ndarray  # the first epoch of the record's file: records with one origin share their errors
-    centre: np.ndarray  # the agency that its file names
 
     def __getitem__(self, chosen: np.ndarray | slice) -> Self:
         return type(self)(*(getattr(self, part.name)[chosen] for part in fields(self)))
@@ -42,6 +36,18 @@ class Series:
             *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
         )
         return joined[np.unique(joined.times, return_index=True)[1]]
+
+
+@dataclass(frozen=True)
+class Series(Records):
+    """One satellite's SP3 records."""
+
+    positions: np.ndarray
+    maneuver: np.ndarray
+    predicted: np.ndarray
+    step: np.ndarray  # the sampling of the record's file, s
+    origin: np.ndarray  # the first epoch of the record's file: records with one origin share their errors
+    centre: np.ndarray  # the agency that its file names
 
     def interruptions(self) -> np.ndarray:
         """Which records follow a gap or a flagged burn."""

@@ -1,14 +1,14 @@
 """Stretches of one satellite's orbit that hold no burn, from SP3 or from broadcast records."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.gnss import broadcast
-from burnfit.gnss.products import Series
+from burnfit.gnss.products import Records, Series
 from burnfit.gnss.vectors import norm
 from burnfit.results.coverage import BROADCAST, SP3
 
@@ -18,28 +18,15 @@ _RECORD_SPACING_S = 0.8 * HOUR  # Galileo's ten-minute records repeat one anothe
 
 
 @dataclass(frozen=True)
-class Arc:
-    """Earth-fixed positions in time order."""
+class Arc(Records):
+    """Earth-fixed positions."""
 
-    times: np.ndarray
     positions: np.ndarray
     group: np.ndarray  # positions of one group share their errors
     from_broadcast: np.ndarray
     healthy: np.ndarray
     known_until: np.ndarray  # a position is evidence of the orbit up to here, and a prediction beyond
     misfit_m: np.ndarray  # by how much its broadcast record misses the neighbouring ones
-
-    def __getitem__(self, chosen: np.ndarray | slice) -> Self:
-        return type(self)(*(getattr(self, part.name)[chosen] for part in fields(self)))
-
-    def __len__(self) -> int:
-        return len(self.times)
-
-    def __add__(self, other: Self) -> Self:
-        joined = type(self)(
-            *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
-        )
-        return joined[np.unique(joined.times, return_index=True)[1]]
 
     @property
     def first(self) -> float:
