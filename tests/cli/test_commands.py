@@ -121,3 +121,8 @@ def test_a_gzip_of_8_gb_is_refused_within_one_gib(tmp_path):
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"#cP2016  2 13\n##" + bytes(2**24)) * 512)
     done = run("inspect", tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30)))
     assert done.returncode == 1 and "which no GNSS file of its size does" in done.stderr
+
+
+def test_help_loads_no_numerical_library():
+    code = "import sys, burnfit.cli.app; print(*{'numpy', 'scipy', 'jpype', 'h5py'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

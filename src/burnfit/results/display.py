@@ -1,11 +1,15 @@
 """Numbers and times as the terminal and the page both show them."""
 
+from __future__ import annotations
+
 import math
 from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
 
 from burnfit.basics import gpstime
-from burnfit.results.coverage import open_windows, satellite_days
-from burnfit.results.types import FitSummary, Maneuver, Result
+
+if TYPE_CHECKING:
+    from burnfit.results.types import FitSummary, Maneuver, Result
 
 _EVIDENCE = {"sp3": "SP3 orbits", "broadcast": "broadcast records"}
 _IN_MINUTES_FROM_S = 180.0
@@ -78,6 +82,8 @@ def count(number: int, noun: str) -> str:
 
 def headline(result: Result) -> str:
     """What was found, what the absence of other burns rests on, and what is left open."""
+    from burnfit.results.coverage import open_windows, satellite_days  # NumPy would double `--help`'s time
+
     spans = [*result.coverage, *result.uncovered, *open_windows(result.unresolved)]
     text = count(len(result.maneuvers), "burn") if result.maneuvers else "No burn"
     if result.coverage:
