@@ -46,17 +46,17 @@ class Shape:
 
     def __call__(self, times: np.ndarray, domain: Domain = Domain.RANGE) -> np.ndarray:
         """Their Eq. 2 and its derivatives, with t - t_end as the sine's argument."""
-        during = np.clip(times - self.start, 0, self.duration)
-        after = np.maximum(times - self.start - self.duration, 0)
+        since = np.maximum(times - self.start, 0)
+        during = np.minimum(since, self.duration)
+        after, rate = since - during, 2 * np.pi / self.period
         acceleration = self.dv / self.duration if self.duration else 0.0
-        ended, phase = times >= self.start + self.duration, 2 * np.pi * after / self.period
         if domain is Domain.RANGE:
-            return acceleration * during**2 / 2 + self.dv * after * np.sinc(phase / np.pi)
+            drift = self.dv / rate * np.sin(rate * after) if rate else self.dv * after
+            return acceleration / 2 * during**2 + drift
+        ended = times >= self.start + self.duration
         if domain is Domain.VELOCITY:
-            return np.where(ended, self.dv * np.cos(phase), acceleration * during)
-        return np.where(
-            ended, -2 * np.pi / self.period * self.dv * np.sin(phase), acceleration * (during > 0)
-        )
+            return np.where(ended, self.dv * np.cos(rate * after), acceleration * during)
+        return np.where(ended, -rate * self.dv * np.sin(rate * after), acceleration * (during > 0))
 
 
 @dataclass(frozen=True)
