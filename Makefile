@@ -6,8 +6,10 @@ BIN = .venv/bin
 demo: .venv/.installed
 	$(BIN)/burnfit demo --out burnfit-demo
 
+# Many tests start the program: compile it once. BLAS threads would only compete with the two workers.
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/python -m compileall -q src orbit fitting
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -4,8 +4,6 @@ import re
 import shlex
 from pathlib import Path
 
-import pytest
-
 from tests.helpers import run
 
 ROOT = Path(__file__).parents[1]
@@ -26,18 +24,19 @@ def transcript(page: str) -> str:
     return printed
 
 
-@pytest.fixture
-def first_case(data, tmp_path, monkeypatch):
-    (tmp_path / "data").symlink_to(data / "g25-2010-network")
-    (tmp_path / "COD15947.SUM.Z").symlink_to(data / "lists" / "COD15947.SUM.Z")
+def test_the_daily_page_runs_as_it_shows(data, tmp_path, monkeypatch):
+    (tmp_path / "data").mkdir()
+    for path in (data / "g25-2010-network").iterdir():
+        if not path.match("*2070.10D*"):  # the day before the burn takes as long again, and adds nothing
+            (tmp_path / "data" / path.name).symlink_to(path)
     monkeypatch.chdir(tmp_path)
-
-
-def test_the_daily_page_runs_as_it_shows(first_case):
     assert "provisional" in transcript("docs/daily.md")
 
 
-def test_the_examples_run_and_print_what_the_manual_shows(first_case):
+def test_the_examples_run_and_print_what_the_manual_shows(data, tmp_path, monkeypatch):
+    (tmp_path / "data").symlink_to(data / "g25-2010-network")
+    (tmp_path / "COD15947.SUM.Z").symlink_to(data / "lists" / "COD15947.SUM.Z")
+    monkeypatch.chdir(tmp_path)
     assert blocks("README.md", "text")[0] in transcript("docs/first-case.md")
     scripts = blocks("docs/python.md", "python") + blocks("docs/formats.md", "python")
     assert len(scripts) >= 2

@@ -68,7 +68,7 @@ def broadcast_records(
 
 
 def _fitted(satellite: str, records: np.ndarray, elapsed: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Gauss-Newton for all records at once, from the osculating elements."""
+    """Gauss-Newton for all records at once, from the osculating elements and with their slopes."""
 
     def positions(values: np.ndarray) -> np.ndarray:
         trial = np.repeat(_with_elements(records, values), _POINTS)
@@ -77,11 +77,12 @@ def _fitted(satellite: str, records: np.ndarray, elapsed: np.ndarray, states: np
         )
 
     values = _osculating(satellite, records, states[:, _POINTS // 2])
+    first = positions(values)
+    design = np.stack([positions(values + step) - first for step in np.diag(_STEPS)], axis=2)
+    inverse = np.linalg.pinv(design, rcond=1e-5)
     for _ in range(4):
-        current = positions(values)
-        design = np.stack([positions(values + step) - current for step in np.diag(_STEPS)], axis=2)
-        missing = states[:, :, :3].reshape(len(records), -1, 1) - current[..., None]
-        values = values + _STEPS * (np.linalg.pinv(design, rcond=1e-5) @ missing)[..., 0]
+        missing = states[:, :, :3].reshape(len(records), -1) - positions(values)
+        values = values + _STEPS * (inverse @ missing[..., None])[..., 0]
     return _with_elements(records, values)
 
 
