@@ -1,7 +1,6 @@
 """An orbit fitted to an arc of positions, with no burn."""
 
 from copy import copy
-from functools import lru_cache
 
 import numpy as np
 
@@ -22,26 +21,31 @@ FAILURES = (FitError, PropagationError, np.linalg.LinAlgError)
 """What a fit raises when the data lead to no orbit."""
 
 _GEOSTATIONARY_SIN_INCLINATION = np.sin(np.radians(10))
+_MOST_KEPT = 16  # each takes about 10 MB
+_kept: dict[object, tuple[Dynamics, Solution]] = {}
 
 
 def fit_arc(
+    satellite: str, arc: Arc, first: float, last: float, settings: Settings, *, keep: bool = False
+) -> tuple[Dynamics, Solution]:
+    """An arc fitted with no burn, and able to predict from `first` to `last`.
+
+    With `keep`, the fit waits for the next call: a candidate's arcs are compared before its stations are
+    read, and are needed again after.
+    """
+    key = satellite, first, last, settings, *(values.tobytes() for values in vars(arc).values())
+    waiting = _kept.pop(key, None)
+    dynamics, solution = waiting or _fitted(satellite, arc, first, last, settings)
+    if keep:
+        _kept[key] = copy(dynamics), solution  # a caller's burns move its reference orbit
+        for oldest in list(_kept)[:-_MOST_KEPT]:
+            _kept.pop(oldest, None)
+    return dynamics, solution
+
+
+def _fitted(
     satellite: str, arc: Arc, first: float, last: float, settings: Settings
 ) -> tuple[Dynamics, Solution]:
-    """An arc fitted with no burn, and able to predict from `first` to `last`."""
-    columns = tuple((values.tobytes(), values.dtype, values.shape) for values in vars(arc).values())
-    dynamics, solution = _fit_once(satellite, columns, first, last, settings)
-    return copy(dynamics), solution  # a caller's burns move its reference orbit
-
-
-@lru_cache(maxsize=32)  # a candidate's arcs are compared first, and fitted with its observations later
-def _fit_once(
-    satellite: str,
-    columns: tuple[tuple[bytes, np.dtype, tuple[int, ...]], ...],
-    first: float,
-    last: float,
-    settings: Settings,
-) -> tuple[Dynamics, Solution]:
-    arc = Arc(*(np.frombuffer(data, kind).reshape(shape) for data, kind, shape in columns))
     if len(arc) < POINTS_NEEDED:
         raise FitError(f"{len(arc)} positions are too few for an orbit")
     seed = _seed(arc, at_start=last - arc.last >= arc.first - first)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -40,15 +40,16 @@ class EstimationProblem:
     Its fit, carried across the window, is the *prediction*.
     """
 
-    def __init__(self, candidate: Candidate, settings: Settings) -> None:
+    def __init__(self, candidate: Candidate, settings: Settings, *, keep_arcs: bool = False) -> None:
         self.candidate, self.settings = candidate, settings
+        self._fit_arc = partial(fit_arc, candidate.satellite, settings=settings, keep=keep_arcs)
         before, after = candidate.before, candidate.after
         self.forward = before is not None and (len(before) >= POINTS_NEEDED or after is None)
         arc, self.other_arc = (before, after) if self.forward else (after, before)
         assert arc is not None
         self.reference_arc = arc
         self.window: Window = candidate.first, candidate.last
-        self.dynamics, self.prediction = fit_arc(candidate.satellite, arc, *candidate.span, settings)
+        self.dynamics, self.prediction = self._fit_arc(arc, *candidate.span)
         self.kind = orbit_class(candidate.satellite, self.prediction.orbit.states(arc.times[:1])[0], settings)
         self.mean_motion = mean_motion(arc.positions)
         self.tracks: list[Track] = []
@@ -76,7 +77,7 @@ class EstimationProblem:
         """The other arc, fitted on its own and predicted back across the window."""
         if self.other_arc is None or len(self.other_arc) < POINTS_NEEDED:
             return None
-        return fit_arc(self.candidate.satellite, self.other_arc, *self.window, self.settings)[1]
+        return self._fit_arc(self.other_arc, *self.window)[1]
 
     @cached_property
     def is_linear(self) -> bool:

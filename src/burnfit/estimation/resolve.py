@@ -58,7 +58,7 @@ def cleared_by_orbits(candidate: Candidate, settings: Settings) -> Verdict | Non
     if candidate.before is None or candidate.after is None or candidate.is_announced:
         return None
     try:
-        problem = EstimationProblem(candidate, settings)
+        problem = EstimationProblem(candidate, settings, keep_arcs=True)
         return None if between_arcs.may_hold_burn(problem) else verdict.covered(problem, ())
     except FAILURES:
         return None

@@ -33,7 +33,7 @@ class Sighting:
 def sight(candidate: Candidate, settings: Settings) -> Sighting | None:
     """None if no orbit can be fitted."""
     try:
-        problem = EstimationProblem(candidate, settings)
+        problem = EstimationProblem(candidate, settings, keep_arcs=True)
         burn = suspected_burn(problem) if problem.other_arc else None
     except FAILURES:
         return None
