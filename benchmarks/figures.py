@@ -44,7 +44,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         (burn,) = burnfit.estimate(data("g25-2010-network"), out=folder).maneuvers
         method_figure(burn).savefig(DOCS / "method.png", dpi=100)
-        options = ["--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1180,1580"]
+        options = ["--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1180,1490"]
         page = Path(folder, "report.html").as_uri()
         subprocess.run(
             ["chromium", *options, f"--screenshot={DOCS / 'report.png'}", page],

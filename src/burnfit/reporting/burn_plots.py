@@ -86,7 +86,10 @@ def _residuals(burn: Maneuver, curves: Curves) -> Plot:
         for station, rows in curves.residuals.items():
             minutes = _since(burn, rows[:, 0]) / 60
             before.plot(minutes, rows[:, 1], label=label(station))
-            after.plot(minutes, rows[:, 2] * 100)
+            slipped = (
+                np.diff(rows[:, 2], prepend=np.nan) == 0
+            )  # a run of slips must not look like a perfect fit
+            after.plot(minutes, np.where(slipped, np.nan, rows[:, 2] * 100))
         for axes in (before, after):
             _mark_burn(axes, burn, 60)
             for alarm in burn.alarms:
