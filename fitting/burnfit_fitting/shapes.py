@@ -130,10 +130,9 @@ def _stretches(family: Family, numbers: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _solve(
-    grid: ThrustGrid, family: Family, numbers: np.ndarray
+    grid: ThrustGrid, centre: float, offsets: np.ndarray, sizes: np.ndarray, turn: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    offsets, sizes, turn = _stretches(family, numbers)
-    return grid.solve(numbers[0] + offsets, shares_of(offsets, sizes, turn))
+    return grid.solve(centre + offsets, shares_of(offsets, sizes, turn))
 
 
 def _fit(grid: ThrustGrid, family: Family, timing: np.ndarray, settings: FitSettings) -> ShapeFit:
@@ -151,7 +150,7 @@ def _fit(grid: ThrustGrid, family: Family, timing: np.ndarray, settings: FitSett
     def evaluate(*x: float) -> np.ndarray:
         """The quantities, then the residuals."""
         offsets, sizes, rate = _stretches(family, origin + x)
-        dv, _, residuals = grid.solve(timing[0] + x[0] + offsets, shares_of(offsets, sizes, rate))
+        dv, _, residuals = _solve(grid, timing[0] + x[0], offsets, sizes, rate)
         times = [x[0], x[0] + offsets[0, 0], x[0] + offsets[-1, 1]]
         return np.concatenate([dv, times, residuals, (x - guess) / sigma])
 
@@ -167,11 +166,11 @@ def _fit(grid: ThrustGrid, family: Family, timing: np.ndarray, settings: FitSett
         ftol=1e-5,
         max_nfev=25,
     ).x
-    dv, dv_covariance, residuals = _solve(grid, family, origin + x)
+    offsets, sizes, rate = _stretches(family, origin + x)
+    dv, dv_covariance, residuals = _solve(grid, timing[0] + x[0], offsets, sizes, rate)
     change, jacobian = np.split(slopes(x), [6])
     root = change @ np.linalg.inv(np.linalg.qr(jacobian, mode="r"))
     covariance = (root @ root.T + np.pad(dv_covariance, (0, 3))) * grid.variance
-    offsets, sizes, rate = _stretches(family, origin + x)
     burn = shaped_burn(family.kind, timing[0] + x[0] + offsets, sizes, dv, rate, family.freedom)
     return ShapeFit(family, burn, float(residuals @ residuals), covariance, origin + x)
 
@@ -181,7 +180,7 @@ def _candidates(grid: ThrustGrid, timing: np.ndarray) -> Iterator[Family]:
     yield families.turning(families.steady())
     yield families.ramped(0.15, 0.15)
     trains = [families.train(count, duty) for count in range(2, _MOST_PULSES + 1) for duty in (0.15, 0.6)]
-    misfits = [np.sum(_solve(grid, one.held(), timing)[2] ** 2) for one in trains]
+    misfits = [np.sum(_solve(grid, timing[0], *_stretches(one.held(), timing))[2] ** 2) for one in trains]
     yield from (trains[index] for index in np.argsort(misfits)[:3])
     yield from _pulse_groups(grid)
     for count in (3, 5, 9):

@@ -102,16 +102,16 @@ class System:
             np.vstack([np.zeros((0, len(self._design))), *map(self._burn_partials, burns)]).T
         )
 
-    def timing_columns(self, burns: Sequence[Burn], name: str = "epoch") -> np.ndarray:
-        """The projected partials for each burn's `epoch` or `duration`, (rows, 1 a burn)."""
+    def _duration_columns(self, burns: Sequence[Burn]) -> np.ndarray:
+        """The projected partials for each burn's duration, (rows, 1 a burn)."""
         columns = np.zeros((len(burns), len(self._design)))
         for index, burn in enumerate(burns):
             first, times = self._times_around(burn, _STEP_S)
-            columns[index] = self._responding(first, self._timing_effect(burn, times, name))
+            columns[index] = self._responding(first, self._timing_effect(burn, times, "duration"))
         return self.projected(columns.T)
 
     def columns_with_epoch(self, burns: Sequence[Burn]) -> np.ndarray:
-        """Both at once: the projected partials for each burn's ΔV and epoch, (rows, 4 a burn)."""
+        """The projected partials for each burn's ΔV and epoch, (rows, 4 a burn)."""
         columns = [np.zeros((0, len(self._design)))]
         for burn in burns:
             first, times = self._times_around(burn, _STEP_S)
@@ -183,7 +183,7 @@ class System:
     def burn_freedom(self, burns: Sequence[Burn]) -> np.ndarray:
         """The projected partials for all that these burns have: ΔV, epoch and duration."""
         steady = [burn for burn in burns if burn.shape is None]
-        return np.hstack([self.columns_with_epoch(burns), self.timing_columns(steady, "duration")])
+        return np.hstack([self.columns_with_epoch(burns), self._duration_columns(steady)])
 
     def nuisance_columns(self, rows: Rows, raw: np.ndarray) -> np.ndarray:
         """The projected form of partials that belong to one block's raw rows."""

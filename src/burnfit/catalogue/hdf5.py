@@ -132,9 +132,9 @@ def read_ledger(file: h5py.File) -> Ledger:
 
 def _read_entries(file: h5py.File) -> list[Entry]:
     def plain(value: Any) -> Any:
-        return (
-            value.decode() if isinstance(value, bytes) else tuple(value.tolist()) if np.ndim(value) else value
-        )
+        if isinstance(value, bytes):
+            return value.decode()
+        return tuple(value.tolist()) if np.ndim(value) else value
 
     return [Entry(*map(plain, row)) for row in file["files"][()].tolist()]
 

@@ -96,11 +96,10 @@ def _without_clock(tracks: Sequence[ComparedTrack]) -> list[np.ndarray]:
 
 def _slips(steps: np.ndarray) -> np.ndarray:
     """Where one station steps away from two or more that agree. A row is an epoch, a column a station."""
+    apart = np.abs(steps - median(steps)[:, None])
     enough = np.isfinite(steps).sum(axis=1) >= 3
-    apart = np.zeros_like(steps)
-    apart[enough] = np.abs(steps[enough] - np.nanmedian(steps[enough], axis=1, keepdims=True))
-    alone = np.sum(apart > _SLIP_M / 3, axis=1, keepdims=True) == 1
-    return (apart > _SLIP_M) & alone
+    alone = np.sum(apart > _SLIP_M / 3, axis=1) == 1
+    return (apart > _SLIP_M) & (enough & alone)[:, None]
 
 
 def _best_pass(problem: EstimationProblem, without: Orbit, fitted: Orbit, passes: Apparent) -> np.ndarray:

@@ -166,7 +166,8 @@ def _within_budget(samples: list[_Sample], burns: Sequence[Burn], search: Search
 
     chosen: list[str] = []
     for name in sorted(names, key=lambda name: name not in saw):
-        chosen += [name] * (not is_crowded(place[name], [place[other] for other in chosen]))
+        if not is_crowded(place[name], [place[other] for other in chosen]):
+            chosen.append(name)
     names = [name for name in names if name in chosen]
     first = ordered([name for name in names if name in saw])[: search.witnesses]
     kept: list[_Sample] = []

@@ -8,7 +8,7 @@ import numpy as np
 from burnfit.basics import gpstime
 from burnfit.formats.columns import Lines, fixed_point, whole_numbers
 
-_SATELLITES_A_LINE = 12  # in RINEX 2
+SATELLITES_A_LINE = 12  # in RINEX 2
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ class RegularEpochs:
         """The three characters of each satellite that RINEX 2 lists on these epochs' lines."""
         counts = self.counts[own]
         within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        line, place = np.divmod(within, _SATELLITES_A_LINE)
+        line, place = np.divmod(within, SATELLITES_A_LINE)
         rows, index = np.unique(np.repeat(self.rows[own], counts) + line, return_inverse=True)
-        names = lines.columns(rows, 32, 3 * _SATELLITES_A_LINE).T.reshape(-1, _SATELLITES_A_LINE, 3)
+        names = lines.columns(rows, 32, 3 * SATELLITES_A_LINE).T.reshape(-1, SATELLITES_A_LINE, 3)
         return names[index, place].tobytes()
 
 
@@ -56,7 +56,7 @@ def regular_epochs(lines: Lines, old: bool, lines_a_record: int) -> RegularEpoch
             midnights[index] = gpstime.from_calendar(gpstime.full_year(full), month, day)
     times = midnights[which] + hours * gpstime.HOUR + minutes * 60 + seconds
 
-    record_rows = rows + (np.maximum(1, -(-counts // _SATELLITES_A_LINE)) if old else 1)
+    record_rows = rows + (np.maximum(1, -(-counts // SATELLITES_A_LINE)) if old else 1)
     ends = record_rows + counts * lines_a_record
     good = (
         np.isfinite(times) & (np.min(numbers, axis=0) >= 0) & (flags <= 1) & (ends == np.append(rows[1:], -1))

@@ -8,7 +8,7 @@ import numpy as np
 from burnfit.basics import gpstime
 from burnfit.errors import FileError, Skipped, damaged_records
 from burnfit.formats.columns import Lines, fixed_point, satellite_names
-from burnfit.formats.rinex_epochs import regular_epochs
+from burnfit.formats.rinex_epochs import SATELLITES_A_LINE, regular_epochs
 from burnfit.formats.rinex_header import (
     ANY_SYSTEM,
     ObservationHeader,
@@ -99,7 +99,8 @@ def read_epochs(
                 *(column[own].tolist() for column in (regular.record_rows, regular.counts, regular.flags)),
                 strict=True,
             )
-            run.names += [regular.listed_satellites(lines, own)] if old else []
+            if old:
+                run.names.append(regular.listed_satellites(lines, own))
             moved += [run.header.moving] * len(indices)
             times += [gpstime.from_system(time, header.time_system) for time in regular.times[own].tolist()]
             row, lost = int(regular.ends[own][-1]), False
@@ -116,7 +117,7 @@ def read_epochs(
             row += 1
             continue
         event = _POWER_FAILURE < flag < _SLIP_RECORDS
-        heading = max(1, -(-count // 12)) if old and not event else 1
+        heading = max(1, -(-count // SATELLITES_A_LINE)) if old and not event else 1
         end = row + heading + count * (1 if event else _lines_a_record(run.header))
         if end > total:
             if not growing:
@@ -126,7 +127,8 @@ def read_epochs(
             block = [lines[index].decode("latin-1") for index in range(row + 1, end)]
             moving = flag == _STARTS_MOVING or run.header.moving and flag != _NEW_SITE
             changed = updated(path, replace(run.header, moving=moving), block, row + 1 + lines.first_number)
-            runs += [_Run(changed)] * (changed != run.header)
+            if changed != run.header:
+                runs.append(_Run(changed))
         elif not _ends_at(lines, row, end, total, old):
             faults.append(
                 (row + lines.first_number, f"the epoch does not hold the {count} records it announces")
@@ -240,9 +242,8 @@ def _fields(
             block = lines.columns(rows[part] + line, first, width)
             for index, column in own:
                 number, indicator = block[column - first :][: _FIELD - 2], block[column - first + _FIELD - 2]
-                if (number[-1] == ord(" ")).all() and (
-                    number == ord(" ")
-                ).all():  # RINEX 2 lists every type for every system
+                # RINEX 2 lists every type for every system. The last digit alone rules most fields out.
+                if (number[-1] == ord(" ")).all() and (number == ord(" ")).all():
                     values[index, part] = np.nan
                     continue
                 own_values, bad = fixed_point(number, 3)

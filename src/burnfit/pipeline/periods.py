@@ -143,32 +143,28 @@ def _read_more(
     it."""
     wishes = [(item, set(item.wanted())) for item in items]
     needs = [(item, key) for item, names in wishes for key in item.stations if key[1] in names]
-    calls = {}
-    for item, (day, station) in needs:
-        period = item.period
-        if (reading := (period.files.number, day, station)) not in readings and reading not in calls:
-            users = sorted(
-                {
-                    o.candidate.satellite
-                    for o in everyone
-                    if o.period is period and (day, station) in o.stations
-                }
-            )
-            files = item.stations[day, station], references(period.files.entries, day)
-            calls[reading] = (*files, users, period.suspects(day), settings)
-    order = sorted(calls)
+    askers = {(item.period.files.number, *key): item for item, key in needs}
+    unread = sorted(askers.keys() - readings.keys())
+    calls = [_reading_task(askers[reading], reading, everyone, settings) for reading in unread]
     readings.update(
-        zip(
-            order,
-            workers.map("Reading observations", tasks.station_tracks, [calls[key] for key in order]),
-            strict=True,
-        )
+        zip(unread, workers.map("Reading observations", tasks.station_tracks, calls), strict=True)
     )
     for item, (day, station) in needs:
         tracks, skipped = readings[item.period.files.number, day, station]
         item.skipped += skipped
         item.read.setdefault(station, []).extend(filter(None, [tracks.get(item.candidate.satellite)]))
     return bool(needs)
+
+
+def _reading_task(
+    item: _OpenCandidate, reading: _Reading, everyone: Sequence[_OpenCandidate], settings: Settings
+) -> tuple[object, ...]:
+    """The arguments of `tasks.station_tracks`."""
+    period, (_, day, station) = item.period, reading
+    users = [other for other in everyone if other.period is period and (day, station) in other.stations]
+    satellites = sorted({user.candidate.satellite for user in users})
+    products = references(period.files.entries, day)
+    return item.stations[day, station], products, satellites, period.suspects(day), settings
 
 
 def _outcome(item: _OpenCandidate, verdict: Verdict) -> Outcome:

@@ -86,9 +86,8 @@ def _residuals(burn: Maneuver, curves: Curves) -> Plot:
         for station, rows in curves.residuals.items():
             minutes = _since(burn, rows[:, 0]) / 60
             before.plot(minutes, rows[:, 1], label=label(station))
-            slipped = (
-                np.diff(rows[:, 2], prepend=np.nan) == 0
-            )  # a run of slips must not look like a perfect fit
+            # A run of slips must not look like a perfect fit.
+            slipped = np.diff(rows[:, 2], prepend=np.nan) == 0
             after.plot(minutes, np.where(slipped, np.nan, rows[:, 2] * 100))
         for axes in (before, after):
             _mark_burn(axes, burn, 60)
