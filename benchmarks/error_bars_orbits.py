@@ -10,7 +10,6 @@ from burnfit.arcs.fit import orbit_class
 from burnfit.arcs.product_rows import product_rows
 from burnfit.basics.gpstime import DAY, from_datetime
 from burnfit.estimation.resolve import resolve
-from burnfit.gnss.vectors import unit
 from burnfit.inputs.index import index
 from burnfit.inputs.loading import load_products
 from burnfit.screening.arcs import Arc
@@ -20,6 +19,7 @@ from burnfit_fitting.joint import joint_fit
 from burnfit_fitting.model import Burn
 from burnfit_orbit.dynamics import Dynamics
 from burnfit_orbit.initial import state_from_positions
+from burnfit_orbit.vectors import unit
 
 CLASSES = ("gps", "other_meo", "inclined_geosynchronous", "geostationary")
 

@@ -11,7 +11,6 @@ from burnfit.basics.gpstime import DAY, HOUR, parse
 from burnfit.gnss.antennas import Pattern, satellite_pattern
 from burnfit.gnss.ephemeris import known_clock
 from burnfit.gnss.tracking import compare
-from burnfit.gnss.vectors import norm, rac_axes, unit
 from burnfit.screening.arcs import Arc, precise_arc
 from burnfit.screening.candidates import Candidate
 from burnfit_fitting.joint import joint_fit
@@ -20,6 +19,7 @@ from burnfit_orbit.dynamics import Dynamics
 from burnfit_orbit.empirical import ForcePriors
 from burnfit_orbit.initial import state_from_positions
 from burnfit_orbit.propagation import KnownForces
+from burnfit_orbit.vectors import norm, rac_axes, unit
 
 QUIET_DAY = parse("2016-02-13")
 # By year: the files, the systems to read, and from when on that day's orbit is taken out.

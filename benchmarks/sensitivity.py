@@ -9,7 +9,6 @@ from benchmarks.common import SETTINGS, data, pool
 from benchmarks.injection import Injector, gps_satellites
 from burnfit.basics.gpstime import HOUR
 from burnfit.estimation.resolve import resolve
-from burnfit.gnss.vectors import unit
 from burnfit.inputs.index import index
 from burnfit.inputs.loading import load_products
 from burnfit.screening.candidates import Candidate
@@ -18,6 +17,7 @@ from burnfit_fitting.model import Burn
 from burnfit_orbit.dynamics import Dynamics
 from burnfit_orbit.empirical import ForcePriors
 from burnfit_orbit.initial import state_from_positions
+from burnfit_orbit.vectors import unit
 
 SIZES_MM_S = (0, 1.5, 2.5, 5, 8, 12, 20, 40)  # the first is no burn
 

@@ -21,10 +21,10 @@ from burnfit.estimation.resolve import resolve
 from burnfit.gnss.residuals import stated_site, station_residuals
 from burnfit.gnss.signals import CODE, PHASE, Signals
 from burnfit.gnss.tracking import extract_tracks
-from burnfit.gnss.vectors import unit
 from burnfit.gnss.vetting import vetted
 from burnfit.settings import DetectorSettings
 from burnfit_fitting.model import Burn
+from burnfit_orbit.vectors import unit
 
 KINDS = ("drifts", "is moved", "time scale", "a second off", "wrong channel", "phase leaves code")
 SATELLITES = {2016: ("G07", "G14", "G21", "G28"), 2010: ("G05", "G17", "G31"), 2020: ("R09", "E13", "G08")}

@@ -14,8 +14,8 @@ from benchmarks.common import SETTINGS, pool, verdict
 from benchmarks.injection import Injector, gps_satellites
 from burnfit.basics.gpstime import HOUR, from_datetime
 from burnfit.estimation.resolve import resolve
-from burnfit.gnss.vectors import norm, unit
 from burnfit_fitting.thrust_families import shaped_burn
+from burnfit_orbit.vectors import norm, unit
 
 FAMILIES = ("steady", "steady", "ramped", "decaying", "pulsed", "fixed in space")
 QUANTITIES = ("start", "end", "epoch", "radial", "along", "cross")

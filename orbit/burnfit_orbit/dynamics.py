@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from burnfit_orbit.constants import EARTH_SPIN
 from burnfit_orbit.datafiles import eop_limits
 from burnfit_orbit.empirical import NAMES, ForcePriors
-from burnfit_orbit.frames import EARTH_RATE_RAD_S, Sky
+from burnfit_orbit.frames import Sky
 from burnfit_orbit.partials import STEP_S, Partials
 from burnfit_orbit.propagation import Firing, KnownForces, Thrust, Trajectory, propagate
 
@@ -80,7 +81,7 @@ class Orbit:
     def velocities(self, times: np.ndarray) -> np.ndarray:
         """Velocities relative to the rotating Earth, (n, 3)."""
         states = self.states(times)
-        return states[:, 3:] - np.cross([0, 0, EARTH_RATE_RAD_S], states[:, :3])
+        return states[:, 3:] - np.cross(EARTH_SPIN, states[:, :3])
 
     def response(self, times: np.ndarray) -> np.ndarray:
         """Earth-fixed position with respect to the epoch state, (n, 3, 6)."""

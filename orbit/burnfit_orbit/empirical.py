@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burnfit_orbit.frames import rac_axes, unit
+from burnfit_orbit.constants import ASTRONOMICAL_UNIT_M, EARTH_RADIUS_M
+from burnfit_orbit.vectors import rac_axes, unit
 
-EARTH_RADIUS_M = 6378136.3
-_ASTRONOMICAL_UNIT_M = 1.495978707e11
 _SHADOW_EDGE_M = 6e5  # a satellite crosses this in about one step of the partials' grid
 
 NAMES = ("D0", "Y0", "B0", "Bc", "Bs", "D2c", "D2s", "A0", "Ac", "As", "R0", "Rc", "Rs", "C0", "Cc", "Cs")
@@ -32,7 +31,7 @@ def accelerations(
     The parameters are `NAMES`, then the stochastic nodes. The solar terms are those of CODE's
     ECOM, with the angle counted from the Sun's direction in the orbit plane.
     """
-    axes = rac_axes(states)
+    axes = rac_axes(states).transpose(0, 2, 1)
     radial, along, cross = axes.transpose(2, 0, 1)
     to_sun = sun - states[:, :3]
     d = unit(to_sun)
@@ -40,7 +39,7 @@ def accelerations(
     b = np.cross(d, y)
     angle = np.arctan2(-np.sum(sun * along, axis=1), np.sum(sun * radial, axis=1))[:, None]
     cos, sin = np.cos(angle), np.sin(angle)
-    flux = (_sunlit(states[:, :3], sun) * _ASTRONOMICAL_UNIT_M**2 / np.sum(to_sun**2, axis=1))[:, None]
+    flux = (_sunlit(states[:, :3], sun) * ASTRONOMICAL_UNIT_M**2 / np.sum(to_sun**2, axis=1))[:, None]
 
     terms = [flux * d, y, flux * b, flux * b * cos, flux * b * sin]
     terms += [flux * d * np.cos(2 * angle), flux * d * np.sin(2 * angle)]

@@ -1,4 +1,4 @@
-"""Earth rotation, the Sun and the Moon as arrays, and the satellite's orbital frame."""
+"""Earth rotation, the Sun and the Moon as arrays."""
 
 from functools import cache, lru_cache
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from burnfit_orbit.constants import EARTH_RATE_RAD_S
 from burnfit_orbit.jvm import ONE_AT_A_TIME, date, orekit
 
-EARTH_RATE_RAD_S = 7.292115146706979e-5
 _NODE_STEP_S = 3600.0
 _NODES_A_DAY = 24
 
@@ -52,18 +52,6 @@ class Sky:
         """Geocentric inertial positions, m."""
         both = self._bodies(times - self._origin)
         return both[:, :3], both[:, 3:]
-
-
-def rac_axes(states: np.ndarray) -> np.ndarray:
-    """Radial, along-track and cross-track unit vectors as the columns of (n, 3, 3) matrices."""
-    radial = unit(states[:, :3])
-    cross = unit(np.cross(states[:, :3], states[:, 3:]))
-    return np.stack([radial, np.cross(cross, radial), cross], axis=2)
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    """Vectors scaled to length one."""
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
 def _spin(elapsed: np.ndarray) -> np.ndarray:

@@ -7,13 +7,14 @@ With the transition matrix Φ(t) from the epoch, a small acceleration a(t) moves
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from burnfit_orbit.empirical import EARTH_RADIUS_M, ForcePriors, accelerations
-from burnfit_orbit.frames import Sky, rac_axes, unit
-from burnfit_orbit.propagation import GM_EARTH, Trajectory
+from burnfit_orbit.constants import EARTH_RADIUS_M, GM_EARTH, GM_MOON, GM_SUN, J2
+from burnfit_orbit.empirical import ForcePriors, accelerations
+from burnfit_orbit.frames import Sky
+from burnfit_orbit.propagation import Trajectory
+from burnfit_orbit.runge_kutta import runge_kutta_step
+from burnfit_orbit.vectors import rac_axes, unit
 
 STEP_S = 150.0
-_J2 = 1.0826262e-3
-_GM_SUN, _GM_MOON = 1.32712440041e20, 4.902800076e12
 
 
 class Partials:
@@ -35,7 +36,8 @@ class Partials:
         phi = self._transition(self._elapsed)
         # Φ is symplectic, so the velocity columns of its inverse need no inversion.
         to_epoch = np.concatenate([-phi[:, :3, 3:], phi[:, :3, :3]], axis=2).transpose(0, 2, 1)
-        self._thrust = CubicSpline(self._elapsed, to_epoch @ rac_axes(states)).antiderivative()
+        per_thrust = to_epoch @ rac_axes(states).transpose(0, 2, 1)
+        self._thrust = CubicSpline(self._elapsed, per_thrust).antiderivative()
 
         basis, self.force_sigmas = accelerations(times, states, sun, priors)
         rate = to_epoch @ basis
@@ -73,12 +75,12 @@ def _gravity_gradient(
         return a[..., :, None] * b[..., None, :]
 
     gradient = np.zeros((len(positions), 3, 3))
-    for gm, offset in ((GM_EARTH, positions), (_GM_SUN, positions - sun), (_GM_MOON, positions - moon)):
+    for gm, offset in ((GM_EARTH, positions), (GM_SUN, positions - sun), (GM_MOON, positions - moon)):
         distance = np.linalg.norm(offset, axis=1)[:, None, None]
         gradient += gm / distance**3 * (3 * outer(offset, offset) / distance**2 - np.eye(3))
     up = unit(positions)
     sin_latitude = (up @ pole)[:, None, None]
-    scale = -1.5 * _J2 * GM_EARTH * EARTH_RADIUS_M**2 / np.linalg.norm(positions, axis=1)[:, None, None] ** 5
+    scale = -1.5 * J2 * GM_EARTH * EARTH_RADIUS_M**2 / np.linalg.norm(positions, axis=1)[:, None, None] ** 5
     return gradient + scale * (
         (1 - 5 * sin_latitude**2) * np.eye(3)
         + (35 * sin_latitude**2 - 5) * outer(up, up)
@@ -92,11 +94,9 @@ def _transitions(gradient: np.ndarray, origin: int) -> np.ndarray:
     system = np.zeros((len(gradient), 6, 6))
     system[:, :3, 3:], system[:, 3:, :3] = np.eye(3), gradient
     identity = np.eye(6)
-    k1 = system[:-2:2]
-    k2 = system[1::2] @ (identity + STEP_S * k1)
-    k3 = system[1::2] @ (identity + STEP_S * k2)
-    k4 = system[2::2] @ (identity + 2 * STEP_S * k3)
-    steps = identity + STEP_S / 3 * (k1 + 2 * k2 + 2 * k3 + k4)
+    steps = runge_kutta_step(
+        lambda phi, node: system[node : len(system) - 2 + node : 2] @ phi, identity, 2 * STEP_S
+    )
 
     phi = np.empty((len(steps) + 1, 6, 6))
     phi[origin] = identity

@@ -9,11 +9,11 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
+from burnfit_orbit.constants import GM_EARTH
 from burnfit_orbit.errors import PropagationError
 from burnfit_orbit.frames import gcrf, itrf
 from burnfit_orbit.jvm import ONE_AT_A_TIME, date, java, orekit, vector
 
-GM_EARTH = 3.986004415e14
 _NODE_STEP_S = 600.0
 _CACHE_STEP_S = 3600.0
 _SPLINE_DEGREE = 9

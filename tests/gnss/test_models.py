@@ -19,11 +19,11 @@ from burnfit.gnss.site import site_at
 from burnfit.gnss.slips import continuous_phase
 from burnfit.gnss.statistics import median, runs
 from burnfit.gnss.tracking import compare, extract_tracks
-from burnfit.gnss.vectors import norm, unit
 from burnfit.inputs.index import index, station_days
 from burnfit.inputs.loading import load_products, load_signals
 from burnfit.settings import ObservationSettings
 from burnfit_orbit.frames import Sky
+from burnfit_orbit.vectors import norm, unit
 from tests.oracles import rtklib_time
 
 SETTINGS, NOON = ObservationSettings(), parse("2016-02-13T12:00")
@@ -62,7 +62,7 @@ def test_the_quick_sun_and_moon_agree_with_de421():
     times = NOON + 86400.0 * np.arange(0, 3, 0.4)
     exact = Sky(times[0], times[-1])
     for own, inertial, limit_deg in zip(
-        (sky.sun(times), sky.moon(times)), exact.sun_and_moon(times), (0.1, 0.4), strict=True
+        (sky.sun(times), sky.moon(times)), exact.sun_and_moon(times), (0.01, 0.01), strict=True
     ):
         true = np.einsum("nij,nj->ni", exact.gcrf_to_itrf(times), inertial)
         assert np.degrees(norm(unit(own) - unit(true))).max() < limit_deg and norm(own) == pytest.approx(

@@ -8,7 +8,6 @@ from burnfit.arcs.product_rows import product_rows
 from burnfit.basics.constants import GEOSYNCHRONOUS_ABOVE_M
 from burnfit.basics.gpstime import HOUR
 from burnfit.gnss.statistics import runs
-from burnfit.gnss.vectors import norm
 from burnfit.screening.arcs import Arc
 from burnfit.settings import OrbitClass, Settings
 from burnfit_fitting.joint import Solution, joint_fit
@@ -16,6 +15,7 @@ from burnfit_fitting.model import FitError
 from burnfit_orbit.dynamics import Dynamics
 from burnfit_orbit.errors import PropagationError
 from burnfit_orbit.initial import POINTS_NEEDED, state_from_positions
+from burnfit_orbit.vectors import norm
 
 FAILURES = (FitError, PropagationError, np.linalg.LinAlgError)
 """What a fit raises when the data lead to no orbit."""

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from burnfit.basics.constants import GM_EARTH
 from burnfit.basics.gpstime import DAY, HOUR
-from burnfit.gnss.vectors import norm, rac_axes
 from burnfit.results.coverage import BROADCAST, SP3
 from burnfit.screening.arcs import Arc
 from burnfit.settings import OrbitClass
 from burnfit_fitting.model import Orbit, Rows
 from burnfit_fitting.noise import ProductNoise, product_covariance, record_covariance
 from burnfit_fitting.timing import Window
+from burnfit_orbit.constants import GM_EARTH
+from burnfit_orbit.vectors import norm, rac_axes
 
 _POINTS = 40  # more add nothing: a product's errors are smooth
 

@@ -1,16 +1,10 @@
-"""Physical constants and carrier frequencies."""
+"""The speed of light, the systems, and their carrier frequencies."""
 
 from itertools import permutations
 
 import numpy as np
 
 LIGHT_M_S = 299_792_458.0
-EARTH_RATE_RAD_S = 7.2921151467e-5
-EARTH_SPIN = np.array([0.0, 0.0, EARTH_RATE_RAD_S])
-EARTH_RADIUS_M = 6_378_137.0
-FLATTENING = 1 / 298.257222101
-GM_EARTH = 3.986004418e14
-J2 = 1.0826257e-3
 GEOSYNCHRONOUS_ABOVE_M = 3.6e7  # between the highest MEO apogee and the lowest QZSS perigee
 
 SYSTEMS = "GRECJ"

@@ -7,14 +7,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from burnfit.arcs.fit import FAILURES, fit_arc
-from burnfit.basics.constants import GM_EARTH, LIGHT_M_S
+from burnfit.basics.constants import LIGHT_M_S
 from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.gnss import broadcast
 from burnfit.gnss.antennas import satellite_pattern
 from burnfit.gnss.ephemeris import Course, Ephemeris, Table, known_clock
 from burnfit.gnss.products import Products
 from burnfit.gnss.signals import CODE, Signals
-from burnfit.gnss.vectors import dot, norm
 from burnfit.screening.arcs import Arc
 from burnfit.screening.candidates import Candidate
 from burnfit.screening.chains import separation
@@ -23,7 +22,9 @@ from burnfit.screening.suspicions import screen
 from burnfit.settings import Settings
 from burnfit_fitting.joint import Solution
 from burnfit_fitting.model import Burn, Orbit
+from burnfit_orbit.constants import GM_EARTH
 from burnfit_orbit.initial import POINTS_NEEDED
+from burnfit_orbit.vectors import dot, norm
 
 _CLOCK_SIGMA_M, _CLOCK_DRIFT_SIGMA_M_S = 0.5, 0.4 / HOUR  # of a clock extrapolated along a line
 _RANGE_SHARE = 0.25  # of a position error, at most, that a line of sight sees of the along-track part

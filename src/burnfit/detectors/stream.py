@@ -15,8 +15,8 @@ from burnfit.gnss.residuals import Residuals, code_position, position_rows, stat
 from burnfit.gnss.signals import CODE, Signals, join, slots_of
 from burnfit.gnss.site import Site
 from burnfit.gnss.statistics import median, runs
-from burnfit.gnss.vectors import norm
 from burnfit.settings import ObservationSettings
+from burnfit_orbit.vectors import norm
 
 _POSITION_STEP_S = 300.0
 _WRONG_POSITION_M = 3.0

@@ -14,9 +14,9 @@ from burnfit.estimation.residuals import compare_tracks
 from burnfit.estimation.resolve import maneuvers_of
 from burnfit.formats.sp3 import Sp3
 from burnfit.gnss.tracking import Track
-from burnfit.gnss.vectors import norm, rac_axes
 from burnfit.screening.arcs import Arc
 from burnfit_orbit.empirical import NAMES
+from burnfit_orbit.vectors import norm, rac_axes
 
 _STEP_S = 300.0
 

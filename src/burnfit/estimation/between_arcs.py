@@ -7,10 +7,10 @@ from scipy.optimize import minimize_scalar
 
 from burnfit.estimation import thrusters
 from burnfit.estimation.problem import EstimationProblem
-from burnfit.gnss.vectors import norm, rac_axes
 from burnfit_fitting.joint import Solution
 from burnfit_fitting.model import Burn
 from burnfit_fitting.timing import scan
+from burnfit_orbit.vectors import norm, rac_axes
 
 _SEARCH_STEP_S = 120.0
 _SURE_BURN = 10  # times the smallest

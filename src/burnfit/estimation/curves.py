@@ -13,9 +13,9 @@ from burnfit.gnss.signals import slots_of
 from burnfit.gnss.site import Site
 from burnfit.gnss.statistics import median
 from burnfit.gnss.tracking import Track
-from burnfit.gnss.vectors import norm
 from burnfit.results.types import Curves
 from burnfit_fitting.model import Burn, Orbit
+from burnfit_orbit.vectors import norm
 
 _MARGIN_S = 1500.0
 _MOST_STATIONS = 12

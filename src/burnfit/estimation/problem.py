@@ -13,7 +13,6 @@ from burnfit.arcs.product_rows import mean_motion, product_rows
 from burnfit.estimation.range_rows import RangeRows, range_rows, tracked_through
 from burnfit.estimation.residuals import without_clock_line
 from burnfit.gnss.tracking import Track
-from burnfit.gnss.vectors import norm
 from burnfit.screening.candidates import Candidate
 from burnfit.settings import Settings
 from burnfit_fitting.joint import Solution, joint_fit
@@ -22,6 +21,7 @@ from burnfit_fitting.system import System
 from burnfit_fitting.timing import Window
 from burnfit_orbit.dynamics import Orbit
 from burnfit_orbit.initial import POINTS_NEEDED
+from burnfit_orbit.vectors import norm
 
 _STRAIN_IGNORED = 1.1
 _THRUST_MARGIN = 0.25  # of the duration, which orbits alone give only roughly

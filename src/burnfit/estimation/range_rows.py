@@ -15,11 +15,11 @@ from burnfit.gnss.calibration import low_elevation
 from burnfit.gnss.signals import slots_of
 from burnfit.gnss.site import is_crowded, spread_out
 from burnfit.gnss.tracking import Track
-from burnfit.gnss.vectors import norm
 from burnfit.settings import SearchSettings, Settings
 from burnfit_fitting import noise
 from burnfit_fitting.joint import Solution
 from burnfit_fitting.model import Burn, Orbit, Rows
+from burnfit_orbit.vectors import norm
 
 RANGES = "ranges"
 _FAR_S, _NEAR_S = 900.0, 300.0

@@ -8,9 +8,9 @@ import numpy as np
 from burnfit.arcs.fit import FAILURES
 from burnfit.estimation.between_arcs import suspected_burn
 from burnfit.estimation.problem import EstimationProblem
-from burnfit.gnss.vectors import dot, unit
 from burnfit.screening.candidates import Candidate
 from burnfit.settings import Settings
+from burnfit_orbit.vectors import dot, unit
 
 _STEP_S = 900.0
 _LOWEST_SINE = np.sin(np.radians(12))

@@ -13,12 +13,12 @@ from burnfit.estimation.between_arcs import suspected_burn
 from burnfit.estimation.problem import EstimationProblem
 from burnfit.formats.wrappers import read_unicode
 from burnfit.gnss.site import spread_out
-from burnfit.gnss.vectors import dot, unit
 from burnfit.inputs.index import index
 from burnfit.inputs.loading import load_products
 from burnfit.screening.candidates import Candidate
 from burnfit.screening.suspicions import screen
 from burnfit.settings import Settings
+from burnfit_orbit.vectors import dot, unit
 
 _LOWEST_SINE = np.sin(np.radians(20))
 

@@ -2,21 +2,23 @@
 
 import numpy as np
 
-from burnfit.basics.constants import EARTH_RATE_RAD_S, EARTH_SPIN, GM_EARTH, J2, LIGHT_M_S
+from burnfit.basics.constants import LIGHT_M_S
 from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.gnss.group_delays import broadcast_clock_bias_s
-from burnfit.gnss.vectors import cross, dot, norm, rotate_z
+from burnfit_orbit.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S, EARTH_SPIN, GM_EARTH, J2
+from burnfit_orbit.runge_kutta import runge_kutta_step
+from burnfit_orbit.vectors import cross, dot, norm, rotate_z
 
 # How far from its reference time a record is used, s.
 VALID_S = {"G": 7200.0, "J": 3600.0, "E": 7200.0, "C": 3600.0, "R": 1800.0}
 # How old an upload gets in normal operation, s.
 _UPLOAD_AGE_S = {"G": DAY, "J": 2 * HOUR, "E": 3 * HOUR, "C": HOUR, "R": DAY}
 _QZSS_HEALTH_BITS = 0x2C  # L1 as a whole, L2 and L5
-_GM = {"G": 3.986005e14, "J": 3.986005e14}
+# Each interface document fixes the constants with which its records must be read.
+_GM = {"G": 3.986005e14, "J": 3.986005e14, "E": 3.986004418e14, "C": 3.986004418e14}
 _BEIDOU_EARTH_RATE_RAD_S = 7.292115e-5
 _COS_TILT, _SIN_TILT = np.cos(np.radians(5)), np.sin(np.radians(5))
 BEIDOU_GEO_FRAME = np.array([[1, 0, 0], [0, _COS_TILT, _SIN_TILT], [0, -_SIN_TILT, _COS_TILT]])
-_GLONASS_RADIUS_M = 6_378_136.0
 _GLONASS_STEPS = 12
 
 
@@ -33,7 +35,7 @@ def is_healthy(records: np.ndarray) -> np.ndarray:
 def known_until(satellite: str, records: np.ndarray) -> np.ndarray:
     """The time up to which each record surely rests on tracking: the earliest that its upload can have been.
 
-    An unhealthy record vouches for nothing, since after a burn the old orbit stays on the air.
+    An unhealthy record is no evidence, since after a burn the old orbit stays on the air.
     """
     age = np.full(len(records), _UPLOAD_AGE_S[satellite[0]])
     if satellite[0] == "G":  # IS-GPS-200, 20.3.4.5: the first record of an upload has its toe off the hour
@@ -74,7 +76,7 @@ def semi_major_axes(satellite: str, records: np.ndarray) -> np.ndarray:
     potential = (
         GM_EARTH
         / radius
-        * (1 - J2 * (_GLONASS_RADIUS_M / radius) ** 2 * (1.5 * (state[:, 2] / radius) ** 2 - 0.5))
+        * (1 - J2 * (EARTH_RADIUS_M / radius) ** 2 * (1.5 * (state[:, 2] / radius) ** 2 - 0.5))
     )
     return GM_EARTH / (2 * potential - dot(state[:, 3:], state[:, 3:]))
 
@@ -122,22 +124,17 @@ def rotating_acceleration(position: np.ndarray, velocity: np.ndarray) -> np.ndar
 def gravity(position: np.ndarray) -> np.ndarray:
     """The central term and J2, in any frame whose z axis is the Earth's."""
     radius = norm(position)[:, None]
-    flattening = (
-        1.5 * J2 * (_GLONASS_RADIUS_M / radius) ** 2 * ([1, 1, 3] - 5 * (position[:, 2:] / radius) ** 2)
-    )
+    flattening = 1.5 * J2 * (EARTH_RADIUS_M / radius) ** 2 * ([1, 1, 3] - 5 * (position[:, 2:] / radius) ** 2)
     return -GM_EARTH / radius**3 * position * (1 + flattening)
 
 
 def _glonass(records: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
-    def rate(state: np.ndarray) -> np.ndarray:
+    def rate(state: np.ndarray, _: int) -> np.ndarray:
         return np.hstack([state[:, 3:], rotating_acceleration(state[:, :3], state[:, 3:]) + lunisolar])
 
     state = np.column_stack([records[name] for name in ("x", "y", "z", "vx", "vy", "vz")])
     lunisolar = np.column_stack([records[name] for name in ("ax", "ay", "az")])
     step = elapsed[:, None] / _GLONASS_STEPS
     for _ in range(_GLONASS_STEPS):
-        k1 = rate(state)
-        k2 = rate(state + step / 2 * k1)
-        k3 = rate(state + step / 2 * k2)
-        state = state + step / 6 * (k1 + 2 * k2 + 2 * k3 + rate(state + step * k3))
+        state = runge_kutta_step(rate, state, step)
     return state

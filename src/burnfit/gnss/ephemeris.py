@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
-from burnfit.basics.constants import EARTH_SPIN, LIGHT_M_S, SAMPLING_S
+from burnfit.basics.constants import LIGHT_M_S, SAMPLING_S
 from burnfit.basics.gpstime import DAY
 from burnfit.gnss import broadcast
 from burnfit.gnss.antennas import Pattern, satellite_pattern
@@ -16,6 +16,7 @@ from burnfit.gnss.products import Products
 from burnfit.gnss.ranging import Transmitters, transmitters
 from burnfit.gnss.signals import Signals, slots_of
 from burnfit.gnss.statistics import runs
+from burnfit_orbit.constants import EARTH_SPIN
 
 _SPLINE_DEGREE = 9
 _LONGEST_CLOCK_GAP_S = 1900.0

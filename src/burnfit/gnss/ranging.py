@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burnfit.basics.constants import EARTH_SPIN, GEOSYNCHRONOUS_ABOVE_M, GM_EARTH, LIGHT_M_S
+from burnfit.basics.constants import GEOSYNCHRONOUS_ABOVE_M, LIGHT_M_S
 from burnfit.gnss import sky, troposphere
 from burnfit.gnss.antennas import ANGLES, Pattern
 from burnfit.gnss.site import Site
-from burnfit.gnss.vectors import cross, dot, norm, unit
+from burnfit_orbit.constants import EARTH_SPIN, GM_EARTH
+from burnfit_orbit.vectors import cross, dot, norm, unit
 
 NARROW_LANE_M = 0.107  # a turn of wind-up in the ionosphere-free phase; within 2 % for all systems
 _GEOSTATIONARY_COS_INCLINATION = np.cos(np.radians(10))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from burnfit.basics import gpstime
-from burnfit.basics.constants import EARTH_RADIUS_M, LIGHT_M_S
+from burnfit.basics.constants import LIGHT_M_S
 from burnfit.formats.rinex_header import ObservationHeader
 from burnfit.gnss.antennas import receiver_pattern
 from burnfit.gnss.ephemeris import Ephemeris
@@ -16,8 +16,9 @@ from burnfit.gnss.signals import CODE, Signals
 from burnfit.gnss.site import Site
 from burnfit.gnss.slips import continuous_phase
 from burnfit.gnss.statistics import median, spread
-from burnfit.gnss.vectors import norm, unit
 from burnfit.settings import ObservationSettings
+from burnfit_orbit.constants import EARTH_RADIUS_M
+from burnfit_orbit.vectors import norm, unit
 
 _SAME_MONUMENT_M = 100.0
 _POSITION_EPOCHS = 24

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import erfa
 import numpy as np
 
-from burnfit.basics.constants import EARTH_RADIUS_M, FLATTENING
 from burnfit.gnss import sky
 from burnfit.gnss.antennas import Pattern
-from burnfit.gnss.vectors import dot, norm
+from burnfit_orbit.constants import EARTH_RADIUS_M, GM_EARTH, GM_MOON, GM_SUN
+from burnfit_orbit.vectors import dot, norm
 
 _LOVE_H2, _SHIDA_L2 = 0.6078, 0.0847
 _K1_RADIAL_M = -0.0253
@@ -27,18 +28,13 @@ class Site:
     @cached_property
     def geodetic(self) -> tuple[float, float, float]:
         """Latitude and longitude, rad, and ellipsoidal height, m."""
-        x, y, z = self.position
-        e2, distance, lifted = FLATTENING * (2 - FLATTENING), np.hypot(x, y), z
-        for _ in range(6):
-            sin_latitude = np.sin(np.arctan2(lifted, distance))
-            normal = EARTH_RADIUS_M / np.sqrt(1 - e2 * sin_latitude**2)
-            lifted = z + normal * e2 * sin_latitude
-        return np.arctan2(lifted, distance), np.arctan2(y, x), np.hypot(distance, lifted) - normal
+        longitude, latitude, height, _ = erfa.ufunc.gc2gd(erfa.GRS80, self.position)
+        return latitude, longitude, height
 
     @cached_property
     def axes(self) -> np.ndarray:
         """North, east and up, as rows."""
-        up = _direction(*self.geodetic[:2])
+        up = erfa.s2c(self.geodetic[1], self.geodetic[0])
         east = np.array([-np.sin(self.geodetic[1]), np.cos(self.geodetic[1]), 0.0])
         return np.array([np.cross(up, east), east, up])
 
@@ -47,24 +43,22 @@ class Site:
         up = self.axes[2]
         latitude, longitude, _ = self.geodetic
         k1 = (
-            _K1_RADIAL_M * np.sin(latitude) * np.cos(latitude) * np.sin(sky.sidereal_angle(times) + longitude)
+            _K1_RADIAL_M * np.sin(latitude) * np.cos(latitude) * np.sin(sky.rotation_angle(times) + longitude)
         )
         displacement = k1[:, None] * up
-        for body, mass in zip((sky.sun(times), sky.moon(times)), sky.MASS_RATIOS, strict=True):
+        for body, gm in ((sky.sun(times), GM_SUN), (sky.moon(times), GM_MOON)):
             distance = norm(body)[:, None]
             toward = body / distance
             cos = dot(toward, up)[:, None]
             shape = _LOVE_H2 * up * (1.5 * cos**2 - 0.5) + 3 * _SHIDA_L2 * cos * (toward - cos * up)
-            displacement += mass * EARTH_RADIUS_M**4 / distance**3 * shape
+            displacement += gm / GM_EARTH * EARTH_RADIUS_M**4 / distance**3 * shape
         return displacement
 
 
 def site_at(name: str, latitude_deg: float, longitude_deg: float, height_m: float = 0.0) -> Site:
     """A site from geodetic coordinates."""
-    up = _direction(np.radians(latitude_deg), np.radians(longitude_deg))
-    e2 = FLATTENING * (2 - FLATTENING)
-    normal = EARTH_RADIUS_M / np.sqrt(1 - e2 * up[2] ** 2)
-    return Site(name, up * (normal + height_m) - [0, 0, e2 * normal * up[2]])
+    place = np.radians(longitude_deg), np.radians(latitude_deg), height_m
+    return Site(name, erfa.ufunc.gd2gc(erfa.GRS80, *place)[0])
 
 
 def spread_out(positions: np.ndarray) -> list[int]:
@@ -82,9 +76,3 @@ def is_crowded(position: np.ndarray, taken: Sequence[np.ndarray]) -> bool:
     """Whether two stations stand there already. A third shares their troposphere, and would only seem to
     add."""
     return bool(np.sum(norm(np.reshape(taken, (-1, 3)) - position) < _ONE_SITE_M) >= 2)
-
-
-def _direction(latitude: float, longitude: float) -> np.ndarray:
-    return np.array(
-        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
-    )

@@ -16,8 +16,8 @@ from burnfit.gnss.residuals import Residuals, code_position, stated_site, statio
 from burnfit.gnss.signals import CODE, Signals
 from burnfit.gnss.site import Site
 from burnfit.gnss.statistics import median
-from burnfit.gnss.vectors import dot, norm, unit
 from burnfit.settings import ObservationSettings
+from burnfit_orbit.vectors import dot, norm, unit
 
 _ARRAYS = ("times", "code", "phase", "arc", "receiver_clock", "delays")
 _SURVEYED_SIGMA_M = 0.15  # leaves room for an antenna without calibration, and for plate motion

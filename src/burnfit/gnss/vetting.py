@@ -16,8 +16,8 @@ from burnfit.gnss.signals import CODE, Finding, Signals, merged_findings, slots_
 from burnfit.gnss.site import Site
 from burnfit.gnss.slips import continuous_phase
 from burnfit.gnss.statistics import median, runs, spread
-from burnfit.gnss.vectors import norm
 from burnfit.settings import ObservationSettings
+from burnfit_orbit.vectors import norm
 
 _NODE_STEP_S = 300.0
 _FEWEST_SATELLITES = 4

@@ -8,9 +8,9 @@ from burnfit.estimation.range_rows import tracked_through
 from burnfit.estimation.sighting import Sighting
 from burnfit.gnss.site import is_crowded, spread_out
 from burnfit.gnss.tracking import Track
-from burnfit.gnss.vectors import norm
 from burnfit.inputs.index import Entry, StationDays
 from burnfit.settings import SearchSettings
+from burnfit_orbit.vectors import norm
 
 _UNDER_GROUND_M = 6e6
 

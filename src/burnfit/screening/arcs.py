@@ -9,8 +9,8 @@ import numpy as np
 from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.gnss import broadcast
 from burnfit.gnss.products import Records, Series
-from burnfit.gnss.vectors import norm
 from burnfit.results.coverage import BROADCAST, SP3
+from burnfit_orbit.vectors import norm
 
 FEWEST_POSITIONS = 5  # for an orbit
 FLAG_LASTS_S = 2 * DAY  # a health flag that stands for longer is a state, not the notice of a burn

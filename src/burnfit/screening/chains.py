@@ -6,9 +6,9 @@ from burnfit.basics.constants import GEOSYNCHRONOUS_ABOVE_M
 from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.gnss import broadcast
 from burnfit.gnss.statistics import runs
-from burnfit.gnss.vectors import norm
 from burnfit.screening.gaps import differences_across
 from burnfit.settings import ScreeningSettings
+from burnfit_orbit.vectors import norm
 
 _LOOK_BACK = 4  # records; a stale or misfiled one can stand between two that agree
 _LONGEST_GAP_S = DAY

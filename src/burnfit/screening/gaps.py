@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from burnfit.basics.constants import EARTH_SPIN, GM_EARTH
 from burnfit.gnss import broadcast, sky
-from burnfit.gnss.vectors import cross, dot, norm, rac_axes
+from burnfit_orbit.constants import EARTH_SPIN, GM_EARTH
+from burnfit_orbit.runge_kutta import runge_kutta_step
+from burnfit_orbit.vectors import cross, dot, norm, rac_axes
 
 _STEPS = 72  # ten minutes each, at most
 
@@ -30,7 +31,7 @@ def _axis(states: np.ndarray) -> np.ndarray:
 
 
 def _carried(states: np.ndarray, origin: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Fourth-order Runge-Kutta under J2, the Sun and the Moon, in the rotating frame."""
+    """Under J2, the Sun and the Moon, in the rotating frame."""
     nodes = np.linspace(origin, target, 2 * _STEPS + 1)
     sun, moon = (body(nodes.ravel()).reshape(*nodes.shape, 3) for body in (sky.sun, sky.moon))
     step = (target - origin)[:, None] / _STEPS
@@ -42,8 +43,5 @@ def _carried(states: np.ndarray, origin: np.ndarray, target: np.ndarray) -> np.n
 
     state = np.hstack([states[:, :3], states[:, 3:] - cross(EARTH_SPIN, states[:, :3])])
     for node in range(0, 2 * _STEPS, 2):
-        k1 = rate(state, node)
-        k2 = rate(state + step / 2 * k1, node + 1)
-        k3 = rate(state + step / 2 * k2, node + 1)
-        state = state + step / 6 * (k1 + 2 * k2 + 2 * k3 + rate(state + step * k3, node + 2))
+        state = runge_kutta_step(rate, state, step, node)
     return np.hstack([state[:, :3], state[:, 3:] + cross(EARTH_SPIN, state[:, :3])])

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from burnfit.basics.constants import EARTH_RATE_RAD_S
 from burnfit.gnss import sky
 from burnfit.gnss.broadcast import gravity
 from burnfit.gnss.products import Series
 from burnfit.gnss.statistics import median, runs
-from burnfit.gnss.vectors import norm, rotate_z
 from burnfit.settings import ScreeningSettings
+from burnfit_orbit.constants import EARTH_RATE_RAD_S
+from burnfit_orbit.vectors import norm, rotate_z
 
 FLAG, GAP, BREAK = "SP3 maneuver flag", "gap in the SP3 orbit", "break in the SP3 orbit"
 _STEP_S = 900.0

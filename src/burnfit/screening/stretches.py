@@ -9,11 +9,11 @@ from burnfit.basics.gpstime import DAY
 from burnfit.gnss import broadcast
 from burnfit.gnss.products import Products
 from burnfit.gnss.statistics import runs
-from burnfit.gnss.vectors import norm
 from burnfit.screening import precise
 from burnfit.screening.arcs import FEWEST_POSITIONS, Arc, broadcast_arc, precise_arc
 from burnfit.screening.chains import chains, tolerance_m
 from burnfit.settings import ScreeningSettings
+from burnfit_orbit.vectors import norm
 
 STEP, HEALTH = "step in the broadcast orbit", "health flag"
 _NEAR_PRECISE_S = 1000.0

@@ -3,13 +3,15 @@
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
-from burnfit.basics.constants import EARTH_SPIN, GM_EARTH, LIGHT_M_S, SAMPLING_S
+from burnfit.basics.constants import LIGHT_M_S, SAMPLING_S
 from burnfit.basics.gpstime import HOUR
 from burnfit.gnss import sky
 from burnfit.gnss.broadcast import is_beidou_geo, rotating_acceleration
-from burnfit.gnss.vectors import cross, rotate_z
 from burnfit.simulation.flight import Flight
 from burnfit.simulation.scenario import Scenario
+from burnfit_orbit.constants import EARTH_SPIN, GM_EARTH
+from burnfit_orbit.runge_kutta import runge_kutta_step
+from burnfit_orbit.vectors import cross, rotate_z
 
 _GEOSYNCHRONOUS_M = 42_164_200.0
 _GEO_LONGITUDES = {
@@ -140,7 +142,7 @@ def _initial_state(name: str) -> np.ndarray:
 
 
 def _integrate(initial: np.ndarray, first: float, last: float) -> list[BSpline]:
-    """A spline of Earth-fixed position and velocity for each satellite, by fourth-order Runge-Kutta."""
+    """A spline of Earth-fixed position and velocity for each satellite."""
     elapsed = np.arange(0, last - first + 12 * _STEP_S, _STEP_S / 2)
     sun, moon = sky.sun(first + elapsed), sky.moon(first + elapsed)
 
@@ -158,8 +160,5 @@ def _integrate(initial: np.ndarray, first: float, last: float) -> list[BSpline]:
     for node in range(0, len(elapsed) - 2, 2):
         if node % 8 == 0:
             kept.append(state)
-        k1 = rate(state, node)
-        k2 = rate(state + _STEP_S / 2 * k1, node + 1)
-        k3 = rate(state + _STEP_S / 2 * k2, node + 1)
-        state = state + _STEP_S / 6 * (k1 + 2 * k2 + 2 * k3 + rate(state + _STEP_S * k3, node + 2))
+        state = runge_kutta_step(rate, state, _STEP_S, node)
     return [make_interp_spline(elapsed[::8][: len(kept)], series, 9) for series in np.stack(kept, axis=1)]

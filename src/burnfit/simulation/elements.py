@@ -3,12 +3,12 @@
 import numpy as np
 
 from burnfit.basics import gpstime
-from burnfit.basics.constants import EARTH_RATE_RAD_S, GM_EARTH
 from burnfit.formats.rinex_navigation import KEPLER
 from burnfit.gnss import broadcast
-from burnfit.gnss.vectors import cross, dot, norm, unit
 from burnfit.simulation.constellation import Constellation
 from burnfit.simulation.scenario import Scenario
+from burnfit_orbit.constants import EARTH_RATE_RAD_S, GM_EARTH
+from burnfit_orbit.vectors import cross, dot, norm, unit
 
 _LINEAR = (
     "sqrt_a",

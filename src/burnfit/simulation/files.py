@@ -20,7 +20,6 @@ from burnfit.formats.sp3_writer import format_sp3
 from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.ranging import transmitters
 from burnfit.gnss.site import site_at
-from burnfit.gnss.vectors import norm, rac_axes
 from burnfit.inputs.index import SIMULATED
 from burnfit.inputs.selection import satellite_list
 from burnfit.results.types import Maneuver, Result, Span
@@ -30,6 +29,7 @@ from burnfit.simulation.receivers import observe
 from burnfit.simulation.scenario import Scenario, world_network
 from burnfit.simulation.shapes import burn_of_shape
 from burnfit_fitting.model import Burn
+from burnfit_orbit.vectors import norm, rac_axes
 
 TRUTH_NAME = "truth.json"
 _SP3_STEP_S = 900.0

@@ -12,8 +12,8 @@ from burnfit.formats.rinex_observation import Records, RinexObservations
 from burnfit.gnss.calibration import low_elevation
 from burnfit.gnss.ranging import Transmitters, model_ranges
 from burnfit.gnss.site import Site
-from burnfit.gnss.vectors import dot, unit
 from burnfit.simulation.scenario import Scenario
+from burnfit_orbit.vectors import dot, unit
 
 _MODES = {"G": "CW", "J": "CL", "E": "CQ", "C": "II"}
 _CODE_NOISE_M, _PHASE_NOISE_M, _MULTIPATH_SHARE, _MULTIPATH_MEMORY = 0.2, 0.001, 0.8, 0.9
