@@ -19,6 +19,7 @@ from burnfit.settings import Settings
 
 DATA = Path(os.environ.get("BURNFIT_DATA") or Path(__file__).parents[2] / "shared" / "data")
 SETTINGS = Settings()
+SEED = int(os.environ.get("BURNFIT_SEED", 0))  # 0 was used in tuning
 
 
 def data(name: str) -> Path:

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import SETTINGS, data, pool
-from benchmarks.injection import FORCES, PRIORS
+from benchmarks.injection import FORCES, PRIORS, quiet_fit
 from burnfit.arcs.fit import orbit_class
-from burnfit.arcs.product_rows import product_rows
 from burnfit.basics.gpstime import DAY, from_datetime
 from burnfit.estimation.resolve import resolve
 from burnfit.inputs.index import index
@@ -15,7 +14,6 @@ from burnfit.inputs.loading import load_products
 from burnfit.screening.arcs import Arc
 from burnfit.screening.candidates import Candidate
 from burnfit.screening.stretches import stretches
-from burnfit_fitting.joint import joint_fit
 from burnfit_fitting.model import Burn
 from burnfit_orbit.dynamics import Dynamics
 from burnfit_orbit.initial import state_from_positions
@@ -39,8 +37,9 @@ def one_burn(seed: int, satellite: str, arc: Arc) -> tuple[str, list[float]]:
         random.uniform(0.05, 0.6) * direction,
     )
     # The effect must be taken about the real orbit: 500 m beside it, it would be metres off.
-    rows = product_rows(arc.between(epoch, np.inf), orbit_class(satellite, state, SETTINGS))
-    fitted = joint_fit(dynamics, rows, np.zeros(len(dynamics.sigmas)), (), None, SETTINGS.fit).parameters
+    fitted = quiet_fit(
+        dynamics, arc.between(epoch, np.inf), orbit_class(satellite, state, SETTINGS)
+    ).parameters
     quiet, burnt = (dynamics.orbit(fitted, burns).positions(after.times) for burns in ([], [burn]))
     after = replace(after, positions=after.positions + burnt - quiet)
     found = resolve(

@@ -7,20 +7,25 @@ import numpy as np
 from benchmarks.common import SETTINGS, quiet_network, quiet_tracks
 from burnfit.arcs.fit import orbit_class
 from burnfit.arcs.product_rows import product_rows
-from burnfit.basics.gpstime import DAY, HOUR, parse
+from burnfit.basics.gpstime import DAY, HOUR, from_datetime, parse
 from burnfit.gnss.antennas import Pattern, satellite_pattern
 from burnfit.gnss.ephemeris import known_clock
 from burnfit.gnss.tracking import compare
 from burnfit.screening.arcs import Arc, precise_arc
 from burnfit.screening.candidates import Candidate
-from burnfit_fitting.joint import joint_fit
-from burnfit_fitting.model import Burn
+from burnfit.screening.stretches import stretches
+from burnfit_fitting.design import LinearModel
+from burnfit_fitting.evidence import Evidence
+from burnfit_fitting.fit import Fit, fit
+from burnfit_fitting.model import Burn, Hypothesis
+from burnfit_fitting.settings import Rules
 from burnfit_orbit.dynamics import Dynamics
 from burnfit_orbit.empirical import ForcePriors
 from burnfit_orbit.initial import state_from_positions
 from burnfit_orbit.propagation import KnownForces
 from burnfit_orbit.vectors import norm, rac_axes, unit
 
+CLASSES = ("gps", "other_meo", "inclined_geosynchronous", "geostationary")
 QUIET_DAY = parse("2016-02-13")
 # By year: the files, the systems to read, and from when on that day's orbit is taken out.
 DAYS = {
@@ -45,6 +50,13 @@ class Trial:
     in_view: int
 
 
+def quiet_fit(dynamics: Dynamics, arc: Arc, kind) -> Fit:
+    """The simulation's own dynamics fitted to a real arc, with no force beyond their priors."""
+    dynamics.groups = {}
+    start = np.zeros(len(dynamics.sigmas))
+    return fit(LinearModel(Evidence(product_rows(arc, kind)), dynamics, Rules(), start), Hypothesis())
+
+
 class Injector:
     """One satellite. Its day is taken out of the orbits; the day after is simulated from ESA's orbit."""
 
@@ -61,9 +73,7 @@ class Injector:
         self.dynamics = Dynamics(
             epoch, state, min(epoch, self.midnight - DAY), self.midnight + DAY, PRIORS, FORCES
         )
-        kind = orbit_class(satellite, state, SETTINGS)
-        start = np.zeros(len(self.dynamics.sigmas))
-        self.quiet = joint_fit(self.dynamics, product_rows(self.day, kind), start, (), None, SETTINGS.fit)
+        self.quiet = quiet_fit(self.dynamics, self.day, orbit_class(satellite, state, SETTINGS))
 
     def stations_in_view(self, time: float) -> list[str]:
         position = self.quiet.orbit.positions(np.array([time]))[0]
@@ -79,8 +89,11 @@ class Injector:
         count = random.integers(1, min(8, len(seeing)) + 1)
         return self.trial(burn, random, random.permutation(seeing)[count:].tolist(), count)
 
-    def trial(self, burn: Burn | None, random: np.random.Generator, dropped=(), in_view: int = 0) -> Trial:
-        burnt = self.dynamics.orbit(self.quiet.parameters, [burn] if burn else [])
+    def trial(
+        self, burn: Burn | None, random: np.random.Generator, dropped=(), in_view=0, second=None
+    ) -> Trial:
+        burns = [one for one in (burn, second) if one]
+        burnt = self.dynamics.orbit(self.quiet.parameters, burns, self.quiet.orbit)
         tracks = []
         for track in (t for t in self.tracks if t.site.name not in dropped):
             old, new = (
@@ -108,3 +121,46 @@ def gps_satellites() -> list[str]:
     products, _, stations = quiet_network(True, *DAYS[2016][:2])
     whole = (name for name, series in products.precise.items() if name[0] == "G" and len(series) == 192)
     return [name for name in whole if sum(name in signals.satellites for signals in stations) > 6]
+
+
+def satellites_of(year: int) -> list[str]:
+    """Those with a whole, quiet orbit and with observations on that year's day."""
+    folder, systems, gap = DAYS[year]
+    products, _, stations = quiet_network(year == 2016, folder, systems)
+    tracked = {name for signals in stations for name in signals.satellites} - {"G25" * (year == 2010)}
+    own = {
+        name: stretches(products, name, SETTINGS.screening)
+        for name in sorted(tracked & products.precise.keys())
+    }
+    return [
+        name
+        for name, (first, *more) in own.items()
+        if not more and first.arc.first < gap - 9 * HOUR < gap + 13 * HOUR < first.arc.last
+    ]
+
+
+def class_of(satellite: str, arc: Arc) -> str:
+    """The name of its class of orbit in the settings."""
+    kind = orbit_class(satellite, state_from_positions(arc.times[:5], arc.positions[:5])[1], SETTINGS)
+    return next(name for name in CLASSES if getattr(SETTINGS, name) is kind)
+
+
+def with_burns(candidate: Candidate, burns: list[Burn]) -> Candidate:
+    """With the effect of burns added to the real arc after its window.
+
+    The effect must be taken about the real orbit: 500 m beside it, it would be metres off.
+    """
+    before, after = candidate.before, candidate.after
+    epoch, state = state_from_positions(before.times[-7:], before.positions[-7:])
+    dynamics = Dynamics(epoch, state, before.first, after.last, PRIORS, FORCES)
+    quiet = quiet_fit(dynamics, before + after, orbit_class(candidate.satellite, state, SETTINGS))
+    effect = dynamics.orbit(quiet.parameters, burns, quiet.orbit).positions(
+        after.times
+    ) - quiet.orbit.positions(after.times)
+    return replace(candidate, after=replace(after, positions=after.positions + effect))
+
+
+def errors_over_sigmas(found, burn: Burn) -> np.ndarray:
+    """Of a result's epoch and the three components of its ΔV."""
+    errors = [from_datetime(found.epoch) - burn.epoch, *(found.dv_rac_mm_s - burn.dv * 1e3)]
+    return np.divide(errors, [found.epoch_sigma_s, *found.dv_rac_sigma_mm_s])

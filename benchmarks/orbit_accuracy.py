@@ -5,12 +5,12 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from burnfit.determination.fit import determine
 
 import burnfit
 from benchmarks.common import SETTINGS, data, pool, verdict
 from benchmarks.injection import QUIET_DAY, Injector, gps_satellites
 from burnfit.basics.gpstime import DAY, parse
-from burnfit.determination.fit import determine
 from burnfit.estimation.problem import EstimationProblem
 from burnfit.formats.sp3 import read_sp3
 from burnfit.formats.wrappers import read_text

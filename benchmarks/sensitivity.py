@@ -1,122 +1,110 @@
-"""The smallest burn found nine times in ten, and false alarms on quiet data, for each kind of input."""
+"""Faint burns in a suspected window, and whether `smallest_dv_mm_s` is true.
 
+Usage: python -m benchmarks.sensitivity [sp3|stations|arcs|broadcast]...
+The burns are simulated, in any direction, and added to real orbits and observations. The fit is told only the
+window. A find counts if it is the one burn, and its epoch and ΔV are within four of its sigmas of the truth.
+"""
+
+import sys
 from dataclasses import replace
 
 import numpy as np
 
-import burnfit
-from benchmarks.common import SETTINGS, data, pool
-from benchmarks.injection import Injector, gps_satellites
-from burnfit.basics.gpstime import HOUR
+from benchmarks.common import SEED, SETTINGS, pool, verdict
+from benchmarks.injection import Injector, class_of, errors_over_sigmas, satellites_of, with_burns
+from benchmarks.quiet_days import BROADCAST, orbit_candidates
+from burnfit.basics.gpstime import HOUR, stamp
 from burnfit.estimation.resolve import resolve
-from burnfit.inputs.index import index
-from burnfit.inputs.loading import load_products
-from burnfit.screening.candidates import Candidate
-from burnfit.screening.stretches import stretches
 from burnfit_fitting.model import Burn
-from burnfit_orbit.dynamics import Dynamics
-from burnfit_orbit.empirical import ForcePriors
-from burnfit_orbit.initial import state_from_positions
 from burnfit_orbit.vectors import unit
 
-SIZES_MM_S = (0, 1.5, 2.5, 5, 8, 12, 20, 40)  # the first is no burn
+AIMS_MM_S = {"gps": 0.3, "other_meo": 0.5, "inclined_geosynchronous": 1.0, "geostationary": 3.0}
 
 
-def outcomes(attempt) -> list[bool]:
-    """Whether each size is found. Sizes above the first that is found are taken as found."""
-    found = [attempt(0.0)]
-    for size in SIZES_MM_S[1:]:
-        found.append(any(found[1:]) or attempt(size / 1e3))
-    return found
+def trials(candidate, tracks, inject, epoch: float, aim_mm_s: float, random) -> dict:
+    """Error over sigma, or None if not found: at the aim, the stated smallest size, and a fifth of it."""
+    spans = [s for s in resolve(candidate, tracks, SETTINGS).covered if s.start <= stamp(epoch) <= s.end]
+    stated, direction = spans[0].smallest_dv_mm_s if spans else np.nan, unit(random.normal(size=3))
+    duration, row = np.exp(random.uniform(np.log(5), np.log(300))), {"stated": stated}
+    for name, size in (("aim", aim_mm_s), ("smallest", stated), ("fifth", stated / 5)):
+        if np.isfinite(size):
+            burn = Burn(epoch, duration, size / 1e3 * direction)
+            found = resolve(*inject(burn), SETTINGS).maneuvers
+            ratios = errors_over_sigmas(found[0], burn) if len(found) == 1 else [np.inf]
+            row[name] = ratios if np.abs(ratios).max() <= 4 else None
+            row[f"{name} wrong"] = bool(found) and row[name] is None
+    return row
 
 
-def with_orbits(satellite: str) -> list[list[bool]]:
-    """A day's gap between SP3 arcs; and observations with no orbit after."""
-    injector = Injector(satellite)
+def on_a_real_day(year: int, satellite: str, stations: bool) -> dict:
+    """In a day's gap between SP3 arcs; or with no orbit after, and three stations that see the burn."""
+    injector, random = (
+        Injector(satellite, year == 2016, year),
+        np.random.default_rng([SEED, year, int(satellite[1:])]),
+    )
+    for _ in range(200):
+        epoch = random.uniform(injector.gap + HOUR, injector.midnight - 4 * HOUR)
+        if len(seeing := sorted(set(injector.stations_in_view(epoch)))) >= 3:
+            break
+    else:
+        return {}
+    kept = random.permutation(seeing)[:3] if stations else []
 
-    def attempt(size: float, observed: bool) -> bool:
-        random = np.random.default_rng([int(satellite[1:]), 99])
-        trial = injector.random_trial(random, size) if size else injector.trial(None, random)
-        candidate, tracks = (
-            (replace(trial.candidate, after=None), trial.tracks) if observed else (trial.candidate, [])
+    def inject(burn):
+        trial = injector.trial(burn, np.random.default_rng([SEED, year]))
+        tracks = [track for track in trial.tracks if track.site.name in kept]
+        return replace(trial.candidate, after=None) if stations else trial.candidate, tracks
+
+    return trials(*inject(None), inject, epoch, AIMS_MM_S["gps"], random)
+
+
+def between_real_arcs(number: int, candidate) -> dict:
+    random, kind = np.random.default_rng([SEED, number]), class_of(candidate.satellite, candidate.before)
+    epoch = candidate.first + random.uniform(0.05, 0.95) * (candidate.last - candidate.first)
+    aim = np.nan if candidate.before.from_broadcast.all() else AIMS_MM_S[kind]
+    return trials(candidate, [], lambda burn: (with_burns(candidate, [burn]), []), epoch, aim, random) | {
+        "class": kind
+    }
+
+
+def show(title: str, rows: list[dict]) -> None:
+    def share(name: str) -> float:
+        tried = [row[name] is not None for row in rows if name in row]
+        print(
+            f"  {name}: {sum(tried)} of {len(tried)} found, "
+            f"{sum(r.get(f'{name} wrong', 0) for r in rows)} wrong"
         )
-        return bool(resolve(candidate, tracks, SETTINGS).maneuvers)
+        return float(np.mean(tried))
 
-    return [outcomes(lambda size, observed=observed: attempt(size, observed)) for observed in (False, True)]
-
-
-def with_broadcast(satellite: str, arc) -> list[bool]:
-    """Real records with six hours taken out, as by a health flag, and a burn's effect added to
-    those after."""
-    middle, random = (arc.first + arc.last) / 2, np.random.default_rng(int(satellite[1:]))
-    before, after = arc.between(-np.inf, middle - 3 * HOUR), arc.between(middle + 3 * HOUR, np.inf)
-    dynamics = Dynamics(
-        *state_from_positions(arc.times[:10], arc.positions[:10]),
-        arc.first,
-        arc.last,
-        ForcePriors(0, 0, 0, 0),
-    )
-    epoch, direction, zero = (
-        middle + random.uniform(-2, 2) * HOUR,
-        unit(random.normal(size=3)),
-        np.zeros(len(dynamics.sigmas)),
-    )
-
-    def attempt(size: float) -> bool:
-        quiet, burnt = (
-            dynamics.orbit(zero, [Burn(epoch, 100.0, dv * direction)]).positions(after.times)
-            for dv in (0, size)
+    print(f"{title}: median smallest_dv_mm_s {np.nanmedian([row['stated'] for row in rows if row]):g}")
+    if any("aim" in row for row in rows):
+        verdict("  the aim is found nine times in ten", share("aim") >= 0.9)
+        ratios = np.array([row["aim"] for row in rows if row.get("aim") is not None])
+        print(
+            f"  RMS of error / sigma (epoch, radial, along, cross): {np.sqrt(np.mean(ratios**2, 0)).round(2)}"
         )
-        moved = replace(after, positions=after.positions + burnt - quiet)
-        return bool(
-            resolve(
-                Candidate(satellite, before.last, after.first, ("flag",), before, moved), [], SETTINGS
-            ).maneuvers
-        )
-
-    return outcomes(attempt)
-
-
-def show(title: str, found: np.ndarray) -> None:
-    shares = found[:, 1:].mean(axis=0)
-    smallest = next(
-        (f"{size} mm/s" for size, share in zip(SIZES_MM_S[1:], shares, strict=True) if share >= 0.9), "none"
-    )
-    print(
-        f"{title}: nine in ten from {smallest} (shares {shares.round(2)}); "
-        f"{found[:, 0].sum()} false in {len(found)} forced suspicions"
-    )
-
-
-def false_alarms(names: tuple[str, ...], detectors: bool) -> str:
-    paths = [path for name in names for path in data("").glob(name)]
-    result = burnfit.estimate(paths)
-    days = (
-        sum(len(span.satellites) * (span.end - span.start).total_seconds() for span in result.coverage)
-        / 86400
-    )
-    alarms = f"; detectors: {len(burnfit.detect(paths).detections)} alarms of any kind" if detectors else ""
-    return (
-        f"{' '.join(names)}: {len(result.maneuvers)} burns, {len(result.unresolved)} "
-        f"unresolved in {days:.0f} satellite-days{alarms}"
-    )
+    verdict("  smallest_dv_mm_s is found 85 times in 100", share("smallest") >= 0.85)
+    verdict("  a fifth of it mostly is not", share("fifth") < 0.5)
 
 
 def main() -> None:
-    products = load_products(index(data("no-burn") / "brdc2800.15n.gz")[0])[0]
-    arcs = {
-        name: own[0].arc
-        for name in products.satellites
-        if len(own := stretches(products, name, SETTINGS.screening)) == 1
-    }
-    arcs = {name: arc for name, arc in arcs.items() if arc.healthy.all()}
-    quiet = [(("no-burn",), False), (("quiet-network-2016",), True), (("quiet-station-2020/ES*",), True)]
+    chosen = sys.argv[1:] or ["sp3", "stations", "arcs", "broadcast"]
     with pool() as workers:
-        found = np.array(list(workers.map(with_orbits, gps_satellites()[::2])))
-        show("SP3 alone", found[:, 0])
-        show("Observations, no orbit after", found[:, 1])
-        show("Broadcast alone", np.array(list(workers.map(with_broadcast, arcs, arcs.values()))))
-        print(*workers.map(false_alarms, *zip(*quiet, strict=True)), sep="\n")
+        for title in (name for name in ("sp3", "stations") if name in chosen):
+            jobs = [
+                (year, name, title == "stations")
+                for year in (2016, 2010)
+                for name in satellites_of(year)
+                if name[0] == "G"
+            ]
+            show(f"GPS, {title}", list(workers.map(on_a_real_day, *zip(*jobs, strict=True))))
+        for title, patterns in (("arcs", ["ten-days-2019/*"]), ("broadcast", BROADCAST)):
+            by_class = {}
+            for candidate in orbit_candidates(patterns) if title in chosen else ():
+                by_class.setdefault(class_of(candidate.satellite, candidate.before), []).append(candidate)
+            for kind, own in by_class.items():
+                own = [own[index] for index in np.random.default_rng(SEED).permutation(len(own))[:40]]
+                show(f"{kind}, {title}", list(workers.map(between_real_arcs, range(len(own)), own)))
 
 
 if __name__ == "__main__":

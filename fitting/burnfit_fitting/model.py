@@ -1,12 +1,11 @@
-"""What the joint fit is given: dynamics, through a small protocol, and blocks of observation rows."""
+"""What is fitted: burns, faults of the satellite's clock, and dynamics given through a small protocol."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from scipy import linalg, sparse
 
 
 class FitError(Exception):
@@ -14,36 +13,46 @@ class FitError(Exception):
 
 
 STEADY, VARYING, PULSED = "steady", "varying", "pulsed"
-_BAND = 128  # rows
+
+Window = tuple[float, float]
+"""The earliest and the latest that a burn's centre can be."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shape:
     """How a burn that is not steady spends its ΔV: in stretches of constant thrust."""
 
     kind: str
     offsets: np.ndarray  # each stretch's start and end, s from the burn's epoch, (k, 2)
     shares: np.ndarray  # the matrices that give each stretch's ΔV from the burn's, (k, 3, 3)
-    freedom: int = 0  # how many numbers were fitted for it, beyond a steady burn's
+    price: float = 0.0  # of the numbers that were fitted for it
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Burn:
     """Thrust in the radial, along-track, cross-track frame: constant, unless it has a shape."""
 
     epoch: float  # the centre, weighted by thrust
     duration: float
     dv: np.ndarray
-    slack_m: float = 0.0  # sigma of the shift in position that an unknown shape of thrust may leave
     shape: Shape | None = None
 
     @property
+    def edges(self) -> np.ndarray:
+        """Each stretch's start and end."""
+        return self.epoch + (self.shape.offsets if self.shape else np.array([[-0.5, 0.5]]) * self.duration)
+
+    @property
+    def shares(self) -> np.ndarray:
+        return self.shape.shares if self.shape else np.eye(3)[None]
+
+    @property
     def start(self) -> float:
-        return self.epoch + (self.shape.offsets[0, 0] if self.shape else -self.duration / 2)
+        return float(self.edges[0, 0])
 
     @property
     def end(self) -> float:
-        return self.epoch + (self.shape.offsets[-1, 1] if self.shape else self.duration / 2)
+        return float(self.edges[-1, 1])
 
     @property
     def kind(self) -> str:
@@ -52,12 +61,8 @@ class Burn:
     @cached_property
     def stretches(self) -> tuple["Burn", ...]:
         """The same thrust as steady burns, in order."""
-        if self.shape is None:
-            return (self,)
-        return tuple(
-            Burn(self.epoch + (start + end) / 2, end - start, share @ self.dv)
-            for (start, end), share in zip(self.shape.offsets, self.shape.shares, strict=True)
-        )
+        parts = zip(self.edges, self.shares, strict=True)
+        return tuple(steady_burn(start, end, share @ self.dv) for (start, end), share in parts)
 
     @property
     def size(self) -> float:
@@ -65,8 +70,69 @@ class Burn:
         return float(np.linalg.norm(self.dv))
 
 
+def steady_burn(start: float, end: float, dv: np.ndarray) -> Burn:
+    """From its edges."""
+    return Burn((start + end) / 2, end - start, dv)
+
+
+@dataclass(frozen=True)
+class ClockFault:
+    """From its onset the satellite's clock gains a polynomial: one term is a jump, two a change of rate,
+    more a runoff. With no terms, the clock is free at every epoch."""
+
+    onset: float
+    terms: int
+
+    @property
+    def is_runoff(self) -> bool:
+        return self.terms not in (1, 2)
+
+    def partials(self, times: np.ndarray) -> np.ndarray:
+        """Of the range at each time, with respect to the fault's numbers."""
+        if self.terms:
+            return clock_polynomials(np.array([self.onset]), times, self.terms)[0]
+        return 1.0 * (times[:, None] == np.unique(times[times >= self.onset]))
+
+
+def clock_polynomials(onsets: np.ndarray, times: np.ndarray, terms: int) -> np.ndarray:
+    """Legendre's, from each onset to the last time, and zero before it: (onset, time, term)."""
+    since = times - onsets[:, None]
+    scaled = np.clip(2 * since / np.maximum(times.max() - onsets, 1.0)[:, None] - 1, -1, 1)
+    return np.polynomial.legendre.legvander(scaled, terms - 1) * (since >= 0)[..., None]
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    """What happened to a satellite. The default is that nothing did."""
+
+    burns: tuple[Burn, ...] = ()  # in time order
+    faults: tuple[ClockFault, ...] = ()
+
+    @property
+    def events(self) -> tuple[Burn | ClockFault, ...]:
+        return *self.burns, *self.faults
+
+    def adding(self, *events: Burn | ClockFault) -> "Hypothesis":
+        """With these events too."""
+        burns = sorted([*self.burns, *(e for e in events if isinstance(e, Burn))], key=lambda b: b.epoch)
+        return Hypothesis(tuple(burns), (*self.faults, *(e for e in events if isinstance(e, ClockFault))))
+
+    def without(self, *events: Burn | ClockFault) -> "Hypothesis":
+        """Less these events."""
+        return Hypothesis(
+            tuple(b for b in self.burns if b not in events), tuple(f for f in self.faults if f not in events)
+        )
+
+    def with_burns(self, burns: Iterable[Burn]) -> "Hypothesis":
+        """With these burns in place of its own."""
+        return replace(self, burns=()).adding(*burns)
+
+
 class Orbit(Protocol):
     """An orbit and its partials, along the Earth-fixed axes."""
+
+    @property
+    def epoch(self) -> float: ...
 
     def states(self, times: np.ndarray) -> np.ndarray:
         """Position and inertial velocity, (n, 6)."""
@@ -74,76 +140,16 @@ class Orbit(Protocol):
     def partials(self, times: np.ndarray) -> np.ndarray:
         """Position with respect to the parameters, of which the first six are the epoch state, (n, 3, p)."""
 
-    def burn_effect(self, times: np.ndarray, start: float, end: float) -> np.ndarray:
-        """The change of epoch state that equals a burn up to each time, per m/s, (n, 6, 3)."""
+    def thrust_integral(self, times: np.ndarray) -> np.ndarray:
+        """The change of epoch state that equals a unit acceleration up to each time, (n, 6, 3)."""
 
 
 class Dynamics(Protocol):
     """Orbits as a function of parameters that are zero a priori, and of burns."""
 
     sigmas: np.ndarray
+    groups: dict[str, slice]  # of parameters whose variance factor is estimated
+    mean_motion: float
 
-    def orbit(self, parameters: np.ndarray, burns: Sequence[Burn]) -> Orbit:
-        """The orbit with these parameters and burns."""
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Observations that each see the satellite's position along one direction, and share their errors.
-
-    Whatever else they depend on (clocks, ambiguities, the troposphere) is in `covariance`, or is
-    removed by `combination`, which forms the rows that are fitted from the raw ones.
-    """
-
-    name: str
-    times: np.ndarray
-    observe: Callable[[Orbit], tuple[np.ndarray, np.ndarray]]  # observed minus computed, and the directions
-    covariance: np.ndarray  # of the raw rows
-    combination: sparse.csr_array | None = None
-
-    def combined(self, values: np.ndarray) -> np.ndarray:
-        """The fitted rows, from raw ones."""
-        return values if self.combination is None else self.combination @ values
-
-    @cached_property
-    def whitener(self) -> np.ndarray:
-        """The inverse Cholesky factor of the fitted rows' covariance."""
-        try:
-            fitted = self.combined(self.combined(self.covariance).T)
-            factor = linalg.cholesky(fitted.T, lower=True, overwrite_a=self.combination is not None)
-        except (linalg.LinAlgError, ValueError) as error:
-            raise FitError(f"the {self.name} rows have no valid covariance") from error
-        return linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-
-    def whitened(self, raw: np.ndarray) -> np.ndarray:
-        """The fitted rows from raw ones, with errors of unit variance."""
-        rows, bands = self.combined(raw), range(0, len(self.whitener), _BAND)
-        # The whitener is triangular, and half of a plain product would be zeros.
-        return np.vstack([self.whitener[at : at + _BAND, : at + _BAND] @ rows[: at + _BAND] for at in bands])
-
-    def against_rows(self, columns: np.ndarray) -> np.ndarray:
-        """The products of whitened columns with each fitted row's unit error."""
-        bands = range(0, len(self.whitener), _BAND)
-        return np.vstack([self.whitener[at:, at : at + _BAND].T @ columns[at:] for at in bands])
-
-    @cached_property
-    def influence(self) -> np.ndarray:
-        """What a unit value of each raw row becomes after whitening, (raw row, fitted row)."""
-        return self.whitener.T if self.combination is None else self.combination.T @ self.whitener.T
-
-
-@dataclass(frozen=True)
-class FitSettings:
-    """The joint fit's limits."""
-
-    shortest_burn_s: float = 3.0  # with the longest, the range of the log-uniform prior on duration
-    longest_burn_s: float = 14400.0
-    largest_dv_m_s: float = 100.0  # five times the largest station-keeping burn
-    dv_sigma_m_s: float = 10.0  # a priori; it steadies a component that the data do not see
-    outlier_sigmas: float = 4.5
-    outlier_share: float = 0.1  # rejecting more would hide a wrong model
-    converged_m: float = 3.0  # the linear step is exact to well below a millimetre from here
-    iterations: int = 12
-    scan_step_s: float = 600.0
-    longest_pause_s: float = 900.0  # thrust with shorter pauses is one burn
-    shape_chi2: float = 9.0  # that a shape must take off χ² for not being steady, and for each of its numbers
+    def orbit(self, parameters: np.ndarray, burns: Sequence[Burn], near: Any = None) -> Orbit:
+        """The orbit with these parameters and burns. An orbit `near` to it may save a propagation."""

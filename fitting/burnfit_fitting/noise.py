@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+ERRORS, OFFSETS = "errors", "radial offsets"
+_POOR_SHARE = 0.25
 _PRODUCT_CORRELATION_S = 43200.0
 _RECORD_CORRELATION_S = 2400.0
 
@@ -59,21 +61,32 @@ def record_covariance(times: np.ndarray, misfit_m: np.ndarray) -> np.ndarray:
     return np.kron(np.eye(3), shape * np.outer(misfit_m, misfit_m) / 4)
 
 
+def product_errors(
+    times: np.ndarray, groups: np.ndarray, mean_motion: float, noise: ProductNoise
+) -> dict[str, np.ndarray]:
+    """What a poor product has on top, in the same order, a priori so small that only a variance factor makes
+    it count: for each file a bias and a once-per-revolution term, and a radial offset of any size."""
+    angle, member = mean_motion * (times - times[0]), groups[:, None] == np.unique(groups)
+    terms = np.hstack(
+        [member * term[:, None] for term in (np.ones_like(angle), np.cos(angle), np.sin(angle))]
+    )
+    return {
+        ERRORS: np.kron(np.diag(noise.shared), terms) * _POOR_SHARE,
+        OFFSETS: np.kron([[noise.shared[0]], [0], [0]], member) * _POOR_SHARE,
+    }
+
+
 def clock_covariance(
-    times: np.ndarray, walk_m2_s: float, mean_motion: float, jumps: np.ndarray, noise: RangeNoise
+    elapsed: np.ndarray, walk_m2_s: float, mean_motion: float, noise: RangeNoise
 ) -> np.ndarray:
-    """A free-running satellite clock, m, which every station sees alike; it may step at `jumps`."""
-    epochs, index = np.unique(times - times.min(), return_inverse=True)
-    early, late = np.minimum.outer(epochs, epochs), np.maximum.outer(epochs, epochs)
+    """A sound satellite clock about its offset and drift, m. Every station sees it alike."""
+    early, late = np.minimum.outer(elapsed, elapsed), np.maximum.outer(elapsed, elapsed)
     angle = mean_motion * (late - early)
-    covariance = (
-        noise.clock_offset_m**2 * (1 + np.searchsorted(np.sort(jumps) - times.min(), early, "right"))
-        + noise.clock_rate_m_s**2 * early * late
-        + walk_m2_s * early
+    return (
+        walk_m2_s * (early + 1)
         + noise.clock_wander_m2_s3 * early**2 * (late / 2 - early / 6)
         + noise.clock_periodic_m**2 * (np.cos(angle) + np.cos(2 * angle))
     )
-    return covariance[np.ix_(index, index)]
 
 
 def phase_covariance(

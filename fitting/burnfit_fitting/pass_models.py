@@ -4,12 +4,10 @@ A pass sees one line of sight, so the values are apparent ones: the orbit's own 
 looks like more, and longer, thrust.
 """
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
-from scipy.optimize import leastsq
 
 from burnfit_fitting.passes import Pass, PassSettings
 
@@ -67,6 +65,7 @@ class PassFit:
     domain: Domain
     observable: str  # phase or code
     shape: Shape
+    sigmas: dict[str, float]  # the standard errors of its parameters, where the fit gives them
     relative_error: float  # summed over the parameters; infinite where they have no errors
     rms: float
 
@@ -107,8 +106,10 @@ def operational_start(track: Pass, acceleration: float, settings: PassSettings) 
 
 
 def fit_model(track: Pass, model: Model, domain: Domain, observable: str, start: Shape) -> PassFit:
-    """By MINPACK's trust region. Times count from the start of the pass, as the paper's relative errors
-    do."""
+    """By lmfit's trust-region method. Times count from the start of the pass, as the paper's relative
+    errors do."""
+    import lmfit  # it takes a second to load
+
     times, values = track.times - track.times[0], getattr(track, observable)
     for _ in range(list(Domain).index(domain)):
         times, values = (times[1:] + times[:-1]) / 2, np.diff(values) / np.diff(times)
@@ -119,43 +120,21 @@ def fit_model(track: Pass, model: Model, domain: Domain, observable: str, start:
     if model in (Model.IMPULSE_SINUSOID, Model.RECTANGLE_SINUSOID):
         guess["period"] = min(max(start.period, 7200.0), 5e5)
 
-    def residual(numbers: Iterable[float]) -> np.ndarray:
-        return Shape(**dict(zip(guess, numbers, strict=True)))(times, domain) - values
-
-    def bounded(free: np.ndarray) -> list[float]:
-        return list(map(_within_limits, guess, free.tolist()))
-
+    parameters = lmfit.Parameters()
+    for name, value in guess.items():
+        parameters.add(name, value, True, *_LIMITS.get(name, (-np.inf, np.inf)))
     with np.errstate(all="ignore"):
-        free = leastsq(
-            lambda free: residual(bounded(free)),
-            list(guess.values()),
-            full_output=True,
-            ftol=_TOLERANCE,
-            xtol=_TOLERANCE,
-            maxfev=_ITERATIONS * (len(guess) + 1),
-        )[0]
-        fitted = np.array(bounded(free))
-        error = _relative_error(residual, fitted)
-    shape = Shape(**dict(zip(guess, fitted.tolist(), strict=True)) | {"start": fitted[1] + track.times[0]})
-    return PassFit(model, domain, observable, shape, error, float(np.sqrt(np.mean(residual(fitted) ** 2))))
-
-
-def _within_limits(name: str, value: float) -> float:
-    """Reflected at its limits, so that the search need not know them."""
-    if name not in _LIMITS:
-        return value
-    low, high = _LIMITS[name]
-    return high - abs((value - low) % (2 * (high - low)) - (high - low))
-
-
-def _relative_error(residual: Callable[[np.ndarray], np.ndarray], fitted: np.ndarray) -> float:
-    """The sum over the parameters, with the variance of unit weight taken from the fit."""
-    left, step = residual(fitted), 1e-6
-    slopes = np.column_stack([(residual(fitted + change) - left) / step for change in np.diag(fitted * step)])
-    try:
-        variances = (
-            np.diag(np.linalg.inv(slopes.T @ slopes)) * (left @ left) / max(len(left) - len(fitted), 1)
+        found = lmfit.Minimizer(
+            lambda trial: Shape(**trial.valuesdict())(times, domain) - values,
+            parameters,
+            nan_policy="propagate",
+        ).least_squares(
+            ftol=_TOLERANCE, xtol=_TOLERANCE, x_scale="jac", max_nfev=_ITERATIONS * (len(guess) + 1)
         )
-    except np.linalg.LinAlgError:
-        return np.inf
-    return float(np.sqrt(variances).sum()) if (variances > 0).all() else np.inf
+    fitted = {name: float(value) for name, value in found.params.valuesdict().items()}
+    sigmas = {name: float(p.stderr) for name, p in found.params.items() if p.stderr and np.isfinite(p.stderr)}
+    error = sum(sigmas.get(name, np.inf) / max(abs(value), 1e-300) for name, value in fitted.items())
+    shape = Shape(**fitted | {"start": fitted["start"] + track.times[0]})
+    return PassFit(
+        model, domain, observable, shape, sigmas, error, float(np.sqrt(np.mean(found.residual**2)))
+    )

@@ -8,16 +8,17 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from burnfit_fitting import thrust_families as families
-from burnfit_fitting.model import STEADY, Burn, FitSettings
+from burnfit_fitting.fit import Fit
+from burnfit_fitting.model import STEADY, Burn
+from burnfit_fitting.settings import FitSettings
 from burnfit_fitting.thrust_families import Family, moments, shaped_burn, shares_of
-from burnfit_fitting.thrust_grid import ThrustGrid
+from burnfit_fitting.thrust_grid import ThrustGrid, nodes_around
 
 _TURN_UNIT_RAD_S, _TURN_SIGMA = 1e-4, 2.0
 _MOST_PULSES = 24
 _LEAST_PULSE = 0.01  # of the ΔV
 _PAUSES_S = (45.0, 100.0, 250.0, 600.0)
 _HEAVY_TAILS = 2.5  # χ² is divided by this where shapes are weighed: real noise is not Gaussian
-_UNEXPLAINED_CHI2 = 60.0
 _DRAWS = 200
 
 
@@ -41,9 +42,7 @@ class Shapes:
     """What the data say of one burn's shape."""
 
     best: ShapeFit
-    drop: float  # in χ², from the burn as it was
-    gain: float  # that, less the price of the numbers that it adds, per unit variance
-    explained: bool  # false if no family fits, and `best` is the free thrust
+    gain: float  # in score, from the burn as it was
     grid: ThrustGrid
     fitted: tuple[ShapeFit, ...]
     settings: FitSettings
@@ -69,50 +68,52 @@ class Shapes:
         return fits, _weights(fits, self.grid.variance)
 
 
+def shapes_of(fit: Fit) -> tuple[Shapes | None, ...]:
+    """For each burn; None if no station's phase comes near it."""
+    settings, watches = fit.model.rules.fit, fit.model.evidence.watches
+
+    def is_seen(burn: Burn) -> bool:
+        reach = settings.longest_pause_s / 6
+        return any(watches(time, time) for time in np.arange(burn.start - reach, burn.end + 2 * reach, reach))
+
+    return tuple(
+        compare_shapes(ThrustGrid(fit, index, nodes_around(fit, index)), settings)
+        if burn.shape or is_seen(burn)
+        else None
+        for index, burn in enumerate(fit.burns)
+    )
+
+
 def compare_shapes(grid: ThrustGrid, settings: FitSettings) -> Shapes:
     """Fit the families, simplest first, for as long as the free thrust leaves room for a better one."""
 
-    def price(freedom: int) -> float:
-        return settings.shape_chi2 * (freedom + 1) * grid.variance if freedom else 0.0
+    def score(chi2: float, burn: Burn) -> float:
+        return chi2 / grid.variance + (burn.shape.price if burn.shape else 0.0)
 
-    def score(fit: ShapeFit) -> float:
-        return fit.chi2 + price(fit.family.freedom)
+    def best() -> ShapeFit:
+        return min(fits, key=lambda fit: score(fit.chi2, fit.burn))
 
-    plain = _fit(grid, families.steady(), _timing(grid.burn), settings)
-    timing = _free_timing(grid) if plain.chi2 > grid.free.chi2 + _UNEXPLAINED_CHI2 else plain.numbers[:2]
-    fits = [plain]
-    for family in _candidates(grid, timing):
-        if grid.free.chi2 + price(family.freedom) < min(map(score, fits)):
+    def attempt(family: Family) -> None:
+        if grid.free.chi2 / grid.variance + family.price(settings) < score(best().chi2, best().burn):
             fits.append(_fit(grid, family, timing, settings))
-    for fit in sorted(fits, key=score)[:2]:
-        if not fit.family.turning and grid.free.chi2 + price(fit.family.freedom + 1) < min(map(score, fits)):
-            fits.append(_fit(grid, families.turning(fit.family), timing, settings))
-    best = min(fits, key=score)
 
-    # The free thrust has a number for each node, and gains about twice that by chance.
-    chance = _UNEXPLAINED_CHI2 + 3 * np.count_nonzero(grid.free.sizes)
-    explained = best.chi2 - grid.free.chi2 < chance * grid.variance
-    if not explained:
-        free = _fit(grid, _free_family(grid), timing, settings)
-        fits, best = [*fits, free], min(best, free, key=lambda fit: fit.chi2)
-    current = grid.chi2(grid.burn) + price(grid.burn.shape.freedom if grid.burn.shape else 0)
-    return Shapes(
-        best=best,
-        drop=grid.chi2(grid.burn) - best.chi2,
-        gain=(current - score(best) if explained else grid.chi2(grid.burn) - best.chi2 - chance)
-        / grid.variance,
-        explained=bool(explained),
-        grid=grid,
-        fitted=tuple(fits),
-        settings=settings,
-    )
+    fits = [plain := _fit(grid, families.steady(), _timing(grid.burn), settings)]
+    is_near = plain.chi2 < grid.free.chi2 + settings.free_thrust_chi2[0]
+    timing = plain.numbers[:2] if is_near else _free_timing(grid)
+    for family in _candidates(grid, timing) if plain.chi2 > grid.free.chi2 + 2 * settings.shape_chi2 else ():
+        attempt(family)
+    for fit in sorted(fits, key=lambda fit: score(fit.chi2, fit.burn))[:2]:
+        if not fit.family.turning:
+            attempt(families.turning(fit.family))
+    attempt(_free_family(grid))
+    gain = score(grid.chi2(grid.burn), grid.burn) - score(best().chi2, best().burn)
+    return Shapes(best(), gain, grid, tuple(fits), settings)
 
 
 def _timing(burn: Burn) -> np.ndarray:
     """The centre and the logarithm of the spread. The orbits fix both whatever the shape, so a fit in
     these terms hardly mixes them with it."""
-    parts = burn.stretches
-    centre, spread = moments(np.array([(p.start, p.end) for p in parts]), np.array([p.size for p in parts]))
+    centre, spread = moments(burn.edges, np.array([part.size + 1e-12 for part in burn.stretches]))
     return np.array([centre, np.log(spread)])
 
 
@@ -171,7 +172,7 @@ def _fit(grid: ThrustGrid, family: Family, timing: np.ndarray, settings: FitSett
     change, jacobian = np.split(slopes(x), [6])
     root = change @ np.linalg.inv(np.linalg.qr(jacobian, mode="r"))
     covariance = (root @ root.T + np.pad(dv_covariance, (0, 3))) * grid.variance
-    burn = shaped_burn(family.kind, timing[0] + x[0] + offsets, sizes, dv, rate, family.freedom)
+    burn = shaped_burn(family.kind, timing[0] + x[0] + offsets, sizes, dv, rate, family.price(settings))
     return ShapeFit(family, burn, float(residuals @ residuals), covariance, origin + x)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from burnfit_fitting.model import PULSED, STEADY, VARYING, Burn, Shape
+from burnfit_fitting.settings import FitSettings
 
 Stretches = tuple[np.ndarray, np.ndarray]
 """Starts and ends on any time axis, (k, 2), and each stretch's part of the ΔV in any unit."""
@@ -23,10 +24,17 @@ class Family:
     rows: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
     choices: int = 0  # further numbers that were chosen for it, such as a count of pulses
     turning: bool = False  # the direction turns in the orbit plane, as when it is fixed in space
+    tabulated: bool = False  # it only lists the thrust; the choices are its stretches
 
     @property
     def freedom(self) -> int:
         return len(self.rows) + self.choices + self.turning
+
+    def price(self, settings: FitSettings) -> float:
+        """What it must take off χ² to be preferred to steady thrust."""
+        if self.tabulated:
+            return settings.free_thrust_chi2[0] + settings.free_thrust_chi2[1] * self.choices
+        return settings.shape_chi2 * (self.freedom + 1) if self.freedom else 0.0
 
     def held(self) -> "Family":
         """The first guess alone, with nothing left to fit."""
@@ -86,7 +94,7 @@ def pulses(edges: np.ndarray, sizes: np.ndarray) -> Family:
 
 def tabulated(edges: np.ndarray, sizes: np.ndarray) -> Family:
     """Given stretches, for a thrust that no family describes."""
-    return Family(VARYING, lambda _: (edges, sizes), choices=len(sizes))
+    return Family(VARYING, lambda _: (edges, sizes), choices=len(sizes), tabulated=True)
 
 
 def turning(family: Family) -> Family:
@@ -118,11 +126,16 @@ def shares_of(offsets: np.ndarray, sizes: np.ndarray, turn_rad_s: float) -> np.n
 
 
 def shaped_burn(
-    kind: str, edges: np.ndarray, sizes: np.ndarray, dv: np.ndarray, turn_rad_s: float = 0.0, freedom: int = 0
+    kind: str,
+    edges: np.ndarray,
+    sizes: np.ndarray,
+    dv: np.ndarray,
+    turn_rad_s: float = 0.0,
+    price: float = 0.0,
 ) -> Burn:
     """A burn from stretches whose edges are GPS seconds."""
     epoch, duration = moments(edges, sizes)[0], float(edges[-1, 1] - edges[0, 0])
-    shape = Shape(kind, edges - epoch, shares_of(edges - epoch, sizes, turn_rad_s), freedom)
+    shape = Shape(kind, edges - epoch, shares_of(edges - epoch, sizes, turn_rad_s), price)
     return Burn(epoch, duration, dv, shape=None if kind == STEADY else shape)
 
 

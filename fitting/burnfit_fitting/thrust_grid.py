@@ -4,18 +4,22 @@ What a station sees of an impulse is linear in its time between two epochs. Any 
 impulses at the epochs either side, and after one reduction a trial shape costs a small matrix product.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 from scipy.optimize import nnls
 
+from burnfit_fitting.design import kinds
+from burnfit_fitting.evidence import RANGES
+from burnfit_fitting.fit import Fit
+from burnfit_fitting.least_squares import Adjustment, Weights, outliers, regress
 from burnfit_fitting.model import Burn, FitError
-from burnfit_fitting.system import System, least_squares_with_prior, orthonormal
 
 _IMPULSE_S = 0.02
+_NODE_STEP_S, _MOST_NODES = 30.0, 360
 _QUARTER_TURN = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])
+_DIRECTION_SIGMAS = np.array([0.5, 0.5, 2e-4])  # rad, and for its turning about a GPS orbit's rate
 _ROUNDS = 3
 
 
@@ -30,26 +34,31 @@ class FreeThrust:
 
 
 class ThrustGrid:
-    """For burn `index`, with all that the other burns have left free.
+    """For one burn of a fit, with all that the other burns have left free.
 
-    It rejects the system's outliers against the free thrust, so that a wrong shape is not taken for them.
+    A wrong shape passes for noise, outliers or a clock's runoff, so these are judged against the free thrust.
     """
 
-    def __init__(self, system: System, burns: Sequence[Burn], index: int, nodes: np.ndarray) -> None:
-        self.nodes, self.burn, self.dv_sigma = nodes, burns[index], system.settings.dv_sigma_m_s
-        others = system.burn_freedom([*burns[:index], *burns[index + 1 :]])
-        columns = system.columns([Burn(node, _IMPULSE_S, np.zeros(3)) for node in nodes])
-        self._reduce(columns, system.observed, others)
-        self.free = self._free_thrust()
-        if not system.rejected:
-            along = np.einsum("rnc,nc->rn", columns.reshape(len(columns), -1, 3), self.free.directions)
-            system.reject_outliers(
-                np.hstack([others, system.columns([self.burn]), along[:, self.free.sizes > 0]])
-            )
-            if system.rejected:
-                self._reduce(system.projected(columns), system.observed, system.projected(others))
-                self.free = self._free_thrust()
-        self.variance = max(1.0, self.free.chi2 / system.edges[-1])  # of unit weight
+    def __init__(self, fit: Fit, index: int, nodes: np.ndarray) -> None:
+        model, burns, self.burn = fit.model, fit.burns, fit.burns[index]
+        self.nodes, self.dv_sigma = nodes, model.rules.fit.dv_sigma_m_s
+        impulses = model.whiten(model.thrust.dv([Burn(node, _IMPULSE_S, np.zeros(3)) for node in self.nodes]))
+        ranges = [block.name for block in model.evidence.blocks if block.side == RANGES]
+        factors = {name: factor for name, factor in fit.weights.factors.items() if name not in ranges}
+        steps = [fault for fault in fit.hypothesis.faults if not fault.is_runoff]
+
+        def adjustment(rejected: tuple[int, ...]) -> Adjustment:
+            base = model.adjustment(Weights(factors, rejected), steps)
+            return model.with_burns(base, burns, kinds(burns, but=index))
+
+        self._reduce(all_rows := adjustment(()), impulses)
+        if fit.weights.outliers or factors != fit.weights.factors:
+            along = np.einsum("rnc,nc->rn", impulses.reshape(len(impulses), -1, 3), self.free.directions)
+            thrust = np.hstack([along[:, self.free.sizes > 0], model.whiten(model.thrust.dv([self.burn]))])
+            all_rows = all_rows.with_parameters({"thrust": thrust * self.dv_sigma})
+            if rejected := outliers(all_rows, model.evidence.blocks, model.rules.fit):
+                self._reduce(adjustment(rejected), impulses)
+        self.variance = max(1.0, self.free.chi2 / len(model.observed))  # of unit weight
 
     def solve(self, edges: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For stretches of given timing: ΔV, its covariance, and the residuals."""
@@ -58,12 +67,11 @@ class ThrustGrid:
         own = slice(used[0] // 3 * 3, used[-1] // 3 * 3 + 3) if len(used) else slice(0)
         design = np.zeros((len(self._observed), 3))
         design[: own.stop] = self._design[: own.stop, own] @ impulses[own]  # it is triangular
-        return least_squares_with_prior(design, self._observed, np.full(3, self.dv_sigma))
+        return regress(design, self._observed, np.full(3, self.dv_sigma))
 
     def chi2(self, burn: Burn) -> float:
         """Of a burn with its timing as it is."""
-        edges = np.array([(part.start, part.end) for part in burn.stretches])
-        residuals = self.solve(edges, burn.shape.shares if burn.shape else np.eye(3)[None])[2]
+        residuals = self.solve(burn.edges, burn.shares)[2]
         return float(residuals @ residuals)
 
     def weights(self, edges: np.ndarray) -> np.ndarray:
@@ -88,22 +96,18 @@ class ThrustGrid:
             [(self.nodes[1:] + self.nodes[:-1]) / 2, values, sigmas * np.sqrt(self.variance)]
         )
 
-    def _reduce(self, columns: np.ndarray, observed: np.ndarray, others: np.ndarray) -> None:
-        both, basis = np.column_stack([columns, observed]), orthonormal(others)
-        triangle = linalg.qr(both - basis @ (basis.T @ both), mode="r", check_finite=False)[0][
-            : both.shape[1]
-        ]
+    def _reduce(self, adjustment: Adjustment, impulses: np.ndarray) -> None:
+        both = np.column_stack([adjustment.reduced(impulses), adjustment.residuals])
+        triangle = linalg.qr(both, mode="r", check_finite=False)[0][: both.shape[1]]
         self._design, self._observed = np.ascontiguousarray(triangle[:, :-1]), triangle[:, -1]
+        self.free = self._free_thrust()
 
     def _along(self, directions: np.ndarray) -> np.ndarray:
         return np.einsum("rnc,nc->rn", self._design.reshape(len(self._design), -1, 3), directions)
 
     def _free_thrust(self) -> FreeThrust:
         """Non-negative least squares, with the direction and its rate of turn corrected in each round."""
-        parts = self.burn.stretches
-        sizes = np.array([part.size for part in parts]) @ self.weights(
-            np.array([(p.start, p.end) for p in parts])
-        )
+        sizes = np.array([part.size for part in self.burn.stretches]) @ self.weights(self.burn.edges)
         direction, turn, since = self.burn.dv / self.burn.size, 0.0, self.nodes - self.burn.epoch
         for _ in range(_ROUNDS):
             angle = (turn * since)[:, None]
@@ -116,9 +120,7 @@ class ThrustGrid:
                 (sizes * since)[:, None] * directions @ _QUARTER_TURN.T,
             ]
             loose = np.column_stack([self._design @ change.ravel() for change in changes])
-            loose = np.vstack(
-                [loose, np.diag([2.0, 2.0, 1 / 2e-4])]
-            )  # half a radian, and about a GPS orbit's rate
+            loose = np.vstack([loose, np.diag(1 / _DIRECTION_SIGMAS)])
             design, observed = (
                 np.pad(self._along(directions), ((0, 3), (0, 0))),
                 np.pad(self._observed, (0, 3)),
@@ -136,3 +138,15 @@ class ThrustGrid:
             direction = direction + step[:2] @ across
             direction, turn = direction / np.linalg.norm(direction), turn + step[2]
         return FreeThrust(sizes, directions, turn, misfit**2)
+
+
+def nodes_around(fit: Fit, index: int) -> np.ndarray:
+    """The epochs from a pause before the burn to one after it, and up to half-way to its neighbours."""
+    burns, burn, pause = fit.burns, fit.burns[index], fit.model.rules.fit.longest_pause_s
+    first = max([burn.start - pause, *((other.end + burn.start) / 2 for other in burns[:index])])
+    last = min([burn.end + pause, *((other.start + burn.end) / 2 for other in burns[index + 1 :])])
+    first, last = min(first, burn.start) - _NODE_STEP_S, max(last, burn.end) + _NODE_STEP_S
+    step = _NODE_STEP_S * np.ceil((last - first) / _NODE_STEP_S / _MOST_NODES)
+    nodes, observed = np.arange(first // step * step, last + step, step), fit.model.evidence.epochs
+    own = np.round(observed[(observed > first) & (observed < last)])
+    return np.union1d(nodes, own) if step == _NODE_STEP_S else nodes

@@ -1,21 +1,18 @@
-"""The nonlinear part of the joint fit: when each burn starts and ends."""
+"""The nonlinear part of a fit: when each burn starts and ends."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
-from scipy.optimize import least_squares, minimize_scalar
+from scipy.optimize import least_squares
 
+from burnfit_fitting.design import SHAPE, LinearModel, group
+from burnfit_fitting.least_squares import Adjustment, regress
 from burnfit_fitting.model import Burn
-from burnfit_fitting.system import LinearFit, System
 
-Window = tuple[float, float]
-"""The earliest and the latest that a burn's centre can be."""
-
-_OFFSET_S = 1e4  # keeps the parameters away from zero, where a relative difference step vanishes
 _TRIAL_DURATIONS = 14
-_TRIAL_DURATION_S = 30.0
-_MINIMA_REFINED = 3
+_USUAL_DURATION_S = 600.0
 
 
 @dataclass(frozen=True)
@@ -28,66 +25,75 @@ class Profile:
     covariances: np.ndarray  # (n, 4, 4)
 
 
-def refine(
-    system: System, burns: Sequence[Burn], window: Window, *, roughly_right: bool = False
-) -> LinearFit:
-    """Fit each burn's centre and duration by trust region, with ΔV solved inside the residual.
+def timed(model: LinearModel, adjustment: Adjustment, burns: Sequence[Burn]) -> tuple[list[Burn], float]:
+    """The burns with the best centre, duration and ΔV, and χ². The `adjustment` must not hold them yet.
 
-    A burn with a shape keeps the timing that was fitted with that shape. If the burns are `roughly_right`,
-    much longer ones are not tried.
+    ΔV is solved inside a trust-region search. A burn with a shape keeps the length of that shape.
     """
-    fit = system.solve(burns)
-    steady = [index for index, burn in enumerate(burns) if burn.shape is None]
-    if not steady:
-        return fit
-    settings = system.settings
+    if not burns:
+        return [], adjustment.chi2
+    settings, window = model.rules.fit, model.evidence.window
+    sigmas = np.full(3 * len(burns), settings.dv_sigma_m_s)
+
+    def solved(burns: Sequence[Burn]) -> tuple[list[Burn], np.ndarray, np.ndarray]:
+        design = adjustment.reduced(model.whiten(model.thrust.dv(burns)))
+        values, _, residuals = regress(design, adjustment.residuals, sigmas)
+        burns = [replace(burn, dv=dv) for burn, dv in zip(burns, values.reshape(-1, 3), strict=True)]
+        return burns, design, np.append(residuals, _length_prior(np.array([b.duration for b in burns])))
+
     # χ² is flat in duration below the sampling, where no local method could leave a poor start.
+    start = solved(burns)
     durations = np.geomspace(settings.shortest_burn_s, settings.longest_burn_s, _TRIAL_DURATIONS)
-    for index in steady:
-        burn = fit.burns[index]
-        longest = max(4 * burn.duration, 4 * _TRIAL_DURATION_S) if roughly_right else np.inf
-        found = profile(system, fit.burns, index, durations[durations <= max(longest, durations[0])], window)
-        best = int(np.argmin(found.chi2))
-        trial = list(fit.burns)
-        trial[index] = replace(
-            burn, epoch=float(np.clip(found.values[best, 3], *window)), duration=durations[best]
+    for index in (index for index, burn in enumerate(burns) if burn.shape is None):
+        trial, found = list(start[0]), profile(model, adjustment, start[0], index, durations)
+        best = np.argmin(found.chi2 + _length_prior(durations) ** 2)
+        trial[index] = Burn(float(np.clip(found.values[best, 3], *window)), durations[best], trial[index].dv)
+        start = min(start, solved(trial), key=lambda option: option[2] @ option[2])
+    burns = start[0]
+
+    @cache  # the search asks for the slopes where it has just been
+    def at(*timing: float) -> tuple[list[Burn], np.ndarray, np.ndarray]:
+        pairs = zip(burns, np.reshape(timing, (-1, 2)), strict=True)
+        return solved(
+            [replace(b, epoch=b.epoch + e, duration=b.duration if b.shape else d) for b, (e, d) in pairs]
         )
-        fit = min(fit, system.solve(trial), key=lambda option: option.chi2)
 
-    def solved(timing: np.ndarray) -> LinearFit:
-        moved = list(burns)
-        for index, (centre, duration) in zip(steady, (timing + origin).reshape(-1, 2), strict=True):
-            moved[index] = replace(burns[index], epoch=centre, duration=duration)
-        return system.solve(moved)
+    def slopes(timing: np.ndarray) -> np.ndarray:
+        """Kaufman's approximation: the timing's partials, less what ΔV absorbs."""
+        moved, design, _ = at(*timing)
+        columns = adjustment.reduced(model.whiten(model.thrust.dv_and_timing(moved)[:, :, 3:]))
+        absorbed = np.linalg.solve(design.T @ design + np.diag(sigmas**-2.0), design.T @ columns)
+        lengths = timing[1::2]
+        prior = np.diag(_length_prior(lengths + 1) - _length_prior(lengths)) * [not b.shape for b in burns]
+        return np.vstack([design @ absorbed - columns, -absorbed / sigmas[:, None], np.kron(prior, [0, 1])])
 
-    start = np.ravel([(fit.burns[index].epoch, fit.burns[index].duration) for index in steady])
-    limits = [window[0] - 1e-3, settings.shortest_burn_s], [window[1] + 1e-3, settings.longest_burn_s]
-    origin = start - _OFFSET_S
-    low, high = (np.tile(limit, len(steady)) - origin for limit in limits)
+    low = np.ravel([(window[0] - b.epoch - 1e-3, settings.shortest_burn_s) for b in burns])
+    high = np.ravel([(window[1] - b.epoch + 1e-3, settings.longest_burn_s) for b in burns])
+    guess = np.clip(np.ravel([(0, burn.duration) for burn in burns]), low, high)
+    limits = {"bounds": (low, high), "x_scale": 30.0, "xtol": 1e-5, "ftol": 1e-5, "max_nfev": 30}
     with np.errstate(invalid="ignore", divide="ignore"):
-        best_timing = least_squares(
-            lambda timing: solved(timing).residuals,
-            np.clip(start - origin, low, high),
-            bounds=(low, high),
-            diff_step=2e-6,
-            x_scale=30.0,
-            xtol=1e-6,
-            ftol=1e-5,
-            max_nfev=30,
-        ).x
-    return min(fit, solved(best_timing), key=lambda option: option.chi2)
+        found = least_squares(lambda timing: at(*timing)[2].copy(), guess, slopes, **limits)
+    return at(*found.x)[0], 2 * float(found.cost)
 
 
 def profile(
-    system: System, burns: Sequence[Burn], index: int, durations: np.ndarray, window: Window
+    model: LinearModel, adjustment: Adjustment, burns: Sequence[Burn], index: int, durations: np.ndarray
 ) -> Profile:
-    """Refit burn `index` at each duration, linearly in its centre and in all that the other burns have."""
-    others = [burn for place, burn in enumerate(burns) if place != index]
-    fixed = system.columns_with_epoch(others)
-    loose_dv, loose_epoch = system.settings.dv_sigma_m_s, max(window[1] - window[0], 60.0) / 2
-    sigmas = np.tile([loose_dv, loose_dv, loose_dv, loose_epoch], len(burns))
-    trials = system.columns_with_epoch([replace(burns[index], duration=duration) for duration in durations])
-    fits = [system.regress(np.hstack([trial, fixed]), sigmas) for trial in np.hsplit(trials, len(durations))]
+    """Refit one burn at each duration, linearly in its centre and in the ΔV and centre of the others.
+
+    If the adjustment lacks the shift that an unseen shape leaves, each duration gets its own.
+    """
+    trials = [replace(burns[index], duration=duration) for duration in durations]
+    others = [*burns[:index], *burns[index + 1 :]]
+    design = adjustment.reduced(model.whiten(model.thrust.dv_and_timing([*others, *trials])[:, :, :4]))
+    fixed, own = np.hsplit(design, [4 * len(others)])
+    sigmas = np.tile([*[model.rules.fit.dv_sigma_m_s] * 3, model.epoch_sigma], len(burns))
+    shifts = [np.zeros((len(design), 0))] * len(trials)
+    if model.shift_priors(burns[index]) and group(SHAPE, index) not in adjustment.groups:
+        shift = adjustment.reduced(model.whiten(model.thrust.shift(burns[index])))
+        shifts, sigmas = [shift @ model.unseen_shape(trial) for trial in trials], np.append(sigmas, [1, 1, 1])
+    columns = zip(np.hsplit(own, len(trials)), shifts, strict=True)
+    fits = [regress(np.hstack([one, fixed, shift]), adjustment.residuals, sigmas) for one, shift in columns]
     return Profile(
         durations,
         np.array([residuals @ residuals for _, _, residuals in fits]),
@@ -96,33 +102,18 @@ def profile(
     )
 
 
-def scan(
-    system: System, kept: Sequence[Burn], window: Window, duration: float = _TRIAL_DURATION_S
-) -> list[LinearFit]:
-    """The best places in the whole window for one more burn, best first. It is the last of `burns`."""
-    key = *((burn.epoch, burn.duration) for burn in kept), window, duration
-    if key not in system.scans:
-        system.scans[key] = _scan(system, kept, window, duration)
-    return system.scans[key]
+def scan(model: LinearModel, adjustment: Adjustment) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """A further short burn at each epoch of the window: the epochs, and its gain in χ², ΔV and covariance."""
+    epochs, partials = model.scan
+    design = adjustment.reduced(partials).reshape(-1, len(epochs), 3).transpose(1, 2, 0)
+    covariance = np.linalg.inv(
+        design @ design.transpose(0, 2, 1) + np.eye(3) / model.rules.fit.dv_sigma_m_s**2
+    )
+    right = design @ adjustment.residuals
+    dv = np.einsum("nij,nj->ni", covariance, right)
+    return epochs, np.sum(dv * right, axis=1), dv, covariance
 
 
-def _scan(system: System, kept: Sequence[Burn], window: Window, duration: float) -> list[LinearFit]:
-    steps = int(np.clip((window[1] - window[0]) / system.settings.scan_step_s, 8, 400))
-    epochs = np.linspace(*window, steps + 1)
-    fixed = system.columns(kept)
-    trials = np.hsplit(system.columns([Burn(epoch, duration, np.zeros(3)) for epoch in epochs]), len(epochs))
-    chi2 = np.array([np.sum(system.regress(np.hstack([fixed, trial]))[2] ** 2) for trial in trials])
-    padded = np.concatenate([[np.inf], chi2, [np.inf]])
-    minima = np.flatnonzero((chi2 < padded[:-2]) & (chi2 <= padded[2:]))
-
-    def at(offset: float) -> LinearFit:
-        burn = Burn(window[0] + offset, duration, np.zeros(3))
-        return system.solve([*kept, burn], np.hstack([fixed, system.columns([burn])]))
-
-    fits = []
-    for place in minima[np.argsort(chi2[minima])][:_MINIMA_REFINED]:
-        bounds = epochs[[max(place - 1, 0), min(place + 1, steps)]] - window[0]
-        fits.append(
-            at(minimize_scalar(lambda offset: at(offset).chi2, bounds=bounds, options={"xatol": 0.1}).x)
-        )
-    return sorted(fits, key=lambda fit: fit.chi2)
+def _length_prior(durations: np.ndarray) -> np.ndarray:
+    """A weak pseudo-observation, so that a burn whose length the data leave open does not grow to hours."""
+    return np.log1p(durations / _USUAL_DURATION_S)

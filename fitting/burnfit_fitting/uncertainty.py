@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from burnfit_fitting.joint import Solution
+from burnfit_fitting.design import MISS, SHAPE, kinds
+from burnfit_fitting.fit import Fit
 from burnfit_fitting.model import Burn
+from burnfit_fitting.search import Decision
 from burnfit_fitting.shapes import Shapes
-from burnfit_fitting.system import System
-from burnfit_fitting.timing import Window, profile, scan
+from burnfit_fitting.timing import profile
 
-_RIVAL_CHI2 = 16.0  # four sigmas
+_RIVAL_APART_S = 300.0
 _RESOLVED_CHI2 = 25.0
 _IMPULSE_SIGMAS = 2.5
 _BOUNDS = (0.005, 0.995)
@@ -29,7 +30,7 @@ class Posterior:
     covariance: np.ndarray  # ΔV (3), centre, start, end
     duration_bounds: tuple[float, float]  # 99 %
     resolved: bool  # an impulse does not fit
-    rivals: tuple[Burn, ...]  # other epochs that fit about as well
+    rivals: tuple[Burn, ...] = ()  # other epochs that fit about as well
 
     def sigma(self, weights: list[float]) -> float:
         """The sigma of a linear combination of ΔV, centre, start and end."""
@@ -65,44 +66,58 @@ def with_duration(covariance: np.ndarray) -> np.ndarray:
     return change @ covariance @ change.T
 
 
-def over_shapes(solution: Solution, index: int, window: Window, shapes: Shapes | None) -> Posterior:
-    """A burn with error bars that also cover the shapes which the data cannot rule out."""
-    burn = solution.burns[index]
-    if shapes is None and burn.shape is None:
-        return posterior(solution, index, window)
-    assert shapes is not None
+def measured(decision: Decision, index: int) -> Posterior:
+    """One burn of the best hypothesis, with error bars that cover what the data do not rule out."""
+    best, shapes = decision.best, decision.shapes[index]
+    own = _over_shapes(best, index, shapes) if shapes else over_durations(best, index)
+    if not best.joins_orbits(index):  # then ΔV is in error by what it takes to make up the miss
+        sigma = np.linalg.norm(best.shift(index)) * best.model.dynamics.mean_motion
+        own = replace(own, covariance=own.covariance + np.diag([sigma**2] * 3 + [0] * 3))
+    apart = 4 * own.sigma([0, 0, 0, 1, 0, 0]) + own.duration_bounds[1] + _RIVAL_APART_S
+    others = (rival.burns[index] for rival in decision.rivals if len(rival.burns) == len(best.burns))
+    rivals: list[Burn] = []
+    for other in others:
+        if all(abs(other.epoch - known.epoch) > apart for known in (own.burn, *rivals)):
+            rivals.append(other)
+    return replace(own, rivals=tuple(rivals))
+
+
+def _over_shapes(fit: Fit, index: int, shapes: Shapes) -> Posterior:
+    burn, explained = fit.burns[index], not shapes.best.family.tabulated
     if burn.shape is None:
-        own = posterior(solution, index, window)
+        own = over_durations(fit, index)
     else:
         burn = shapes.best.burn if shapes.best.burn.shape else burn
-        edge_s = _FITTED_EDGE_S if shapes.explained else _FREE_EDGE_S
+        edge_s = _FITTED_EDGE_S if explained else _FREE_EDGE_S
         levels = np.array([part.size / part.duration for part in burn.stretches])
         softness = np.clip(1 - 2 * levels[[0, -1]] / levels.max(), 0, 1)
         edges_s = edge_s + _RAMP_FOOT * burn.duration * softness
         covariance = shapes.best.covariance + np.diag([0, 0, 0, 0, *edges_s**2])
         reach = _BOUND_SIGMAS * np.sqrt(with_duration(covariance)[4, 4])
-        own = Posterior(burn, covariance, (max(burn.duration - reach, 0.0), burn.duration + reach), True, ())
-    covariance = (own.covariance + shapes.spread) * (1 if shapes.explained else _UNEXPLAINED**2)
+        own = Posterior(burn, covariance, (max(burn.duration - reach, 0.0), burn.duration + reach), True)
+    covariance = (own.covariance + shapes.spread) * (1 if explained else _UNEXPLAINED**2)
     more = _BOUND_SIGMAS**2 * max(with_duration(covariance - own.covariance)[4, 4], 0)
     below, above = np.sqrt((np.array(own.duration_bounds) - own.burn.duration) ** 2 + more)
     bounds = max(own.burn.duration - below, 0.0), own.burn.duration + above
     return replace(own, covariance=covariance, duration_bounds=(float(bounds[0]), float(bounds[1])))
 
 
-def posterior(solution: Solution, index: int, window: Window) -> Posterior:
-    """Integrate over the duration with a log-uniform prior, and look for rival epochs.
+def over_durations(fit: Fit, index: int) -> Posterior:
+    """Integrate over the duration with a log-uniform prior.
 
     χ² is far from a parabola in the duration: flat below the sampling, then steep. The grid therefore
     covers the whole range, and closes in on wherever the weight turns out to be.
     """
-    system, burn = solution.system, solution.burns[index]
-    low, high = system.settings.shortest_burn_s, system.settings.longest_burn_s
+    model, burns, burn = fit.model, fit.burns, fit.burns[index]
+    base = model.adjustment(fit.weights, fit.hypothesis.faults)
+    adjustment = model.with_burns(base, burns, kinds(burns, SHAPE, but=index) + kinds(burns, MISS))
+    low, high = model.rules.fit.shortest_burn_s, model.rules.fit.longest_burn_s
     near = burn.duration * (1 + np.outer([-1, 1], np.geomspace(1e-3, 0.3, 7)).ravel())
     durations = np.unique(np.clip([*np.geomspace(low, high, 14), burn.duration, *near], low, high))
-    coarse = profile(system, solution.burns, index, durations, window)
+    coarse = profile(model, adjustment, burns, index, durations)
     likely = np.flatnonzero(coarse.chi2 < coarse.chi2.min() + _RESOLVED_CHI2)
     edges = durations[[max(likely[0] - 1, 0), min(likely[-1] + 1, len(durations) - 1)]]
-    fine = profile(system, solution.burns, index, np.geomspace(edges[0], edges[1], 48), window)
+    fine = profile(model, adjustment, burns, index, np.geomspace(edges[0], edges[1], 48))
 
     weights = np.exp((fine.chi2.min() - fine.chi2) / 2)
     weights /= weights.sum()
@@ -114,28 +129,11 @@ def posterior(solution: Solution, index: int, window: Window) -> Posterior:
         # Real noise has heavier tails than the model, so what is not ruled out must lie within the error bar.
         covariance[4, 4] = max(covariance[4, 4], ((mean[4] - low) / _IMPULSE_SIGMAS) ** 2)
     bounds = np.interp(_BOUNDS, np.cumsum(weights) - weights / 2, fine.durations)
-    if burn.slack_m:
+    if model.shift_priors(burn):
         # Orbits give only the thrust's second moment, and a bound must not lean on the prior.
         allowed = fine.durations[fine.chi2 < fine.chi2.min() + _BOUND_CHI2]
         bounds = np.array([min(bounds[0], allowed[0]), max(bounds[1], allowed[-1])]) * _UNSEEN_SHAPE
 
-    best = replace(burn, epoch=float(np.clip(burn.epoch + mean[3], *window)), duration=mean[4], dv=mean[:3])
-    rivals = _rivals(system, solution.burns, index, window, 4 * np.sqrt(covariance[3, 3]) + bounds[1] + 300)
-    return Posterior(
-        best,
-        with_edges(covariance),
-        (0.0 if likely[0] == 0 else float(bounds[0]), float(bounds[1])),
-        likely[0] > 0,
-        rivals,
-    )
-
-
-def _rivals(
-    system: System, burns: tuple[Burn, ...], index: int, window: Window, apart: float
-) -> tuple[Burn, ...]:
-    burn, others = burns[index], burns[:index] + burns[index + 1 :]
-    limit = system.solve(burns).chi2 + _RIVAL_CHI2
-    if window[1] - window[0] < apart:
-        return ()
-    fits = scan(system, others, window, burn.duration)
-    return tuple(f.burns[-1] for f in fits if f.chi2 < limit and abs(f.burns[-1].epoch - burn.epoch) > apart)
+    epoch = float(np.clip(burn.epoch + mean[3], *model.evidence.window))
+    limits = 0.0 if likely[0] == 0 else float(bounds[0]), float(bounds[1])
+    return Posterior(Burn(epoch, mean[4], mean[:3]), with_edges(covariance), limits, likely[0] > 0)

@@ -6,18 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
-from burnfit_orbit.constants import EARTH_SPIN
+from burnfit_orbit.constants import EARTH_SPIN, GM_EARTH
 from burnfit_orbit.datafiles import eop_limits
 from burnfit_orbit.empirical import NAMES, ForcePriors
 from burnfit_orbit.frames import Sky
 from burnfit_orbit.partials import STEP_S, Partials
 from burnfit_orbit.propagation import Firing, KnownForces, Thrust, Trajectory, propagate
+from burnfit_orbit.vectors import norm
 
+FORCES, PROCESS_NOISE = "empirical forces", "process noise"
 _MARGIN_S = 600.0
 _LINEAR_LIMIT_M = 100.0  # second-order terms stay below 0.4 mm
 _STATE_SIGMAS = [1e4] * 3 + [10.0] * 3
 _POLE_SIGMA_RAD = {"measured": 3e-10, "predicted": 2e-7, "missing": 3e-6}
 _SPIN_SIGMA_RAD_S = {"measured": 1e-14, "predicted": 5e-13, "missing": 2e-12}
+_POLE_DRIFT_RAD_S = 2e-13  # 3.5 mas a day
+_ORIENTATION = 6  # parameters
 
 
 def earth_orientation_status(first: float, last: float) -> str:
@@ -58,7 +62,7 @@ class Orbit:
 
     @cached_property
     def _forces(self) -> np.ndarray:
-        return self._reference.partials.force_sum(self.parameters[6:-3])
+        return self._reference.partials.force_sum(self.parameters[6:-_ORIENTATION])
 
     def inertial(self, times: np.ndarray) -> np.ndarray:
         """GCRF position and velocity, (n, 6)."""
@@ -71,7 +75,7 @@ class Orbit:
     def states(self, times: np.ndarray) -> np.ndarray:
         """Position and inertial velocity, both along the Earth-fixed axes, (n, 6)."""
         vectors = self.inertial(times).reshape(-1, 2, 3) @ self.sky.gcrf_to_itrf(times).transpose(0, 2, 1)
-        vectors[:, 0] += self._orientation_partials(times, vectors[:, 0]) @ self.parameters[-3:]
+        vectors[:, 0] += self._orientation_partials(times, vectors[:, 0]) @ self.parameters[-_ORIENTATION:]
         return vectors.reshape(-1, 6)
 
     def positions(self, times: np.ndarray) -> np.ndarray:
@@ -94,21 +98,24 @@ class Orbit:
         orientation = self._orientation_partials(times, self.positions(times))
         return np.concatenate([response, forces, orientation], axis=2)
 
-    def burn_effect(self, times: np.ndarray, start: float, end: float) -> np.ndarray:
-        """The change of epoch state that equals a burn up to each time, per m/s, (n, 6, 3)."""
-        return self._reference.partials.burn_effect(times, start, end)
+    def thrust_integral(self, times: np.ndarray) -> np.ndarray:
+        """The change of epoch state that equals a unit acceleration up to each time, (n, 6, 3)."""
+        return self._reference.partials.thrust_integral(times)
 
     def _orientation_partials(self, times: np.ndarray, positions: np.ndarray) -> np.ndarray:
         (x, y, z), zero, t = positions.T, np.zeros(len(times)), times - self.epoch
-        return np.array([[zero, z, -y * t], [-z, zero, x * t], [y, -x, zero]]).transpose(2, 0, 1)
+        turns = np.array([[zero, z, -y], [-z, zero, x], [y, -x, zero]])
+        beyond = np.maximum(times - eop_limits()[2], 0) - max(self.epoch - eop_limits()[2], 0)
+        return np.hstack([turns * [zero + 1, zero + 1, t], turns * beyond]).transpose(2, 0, 1)
 
 
 class Dynamics:
     """Orbits over a span, near an a-priori inertial state.
 
-    The parameters are the correction to that state (6), the accelerations of `empirical`, and errors
-    of the Earth orientation table in the pole (2) and the rate of spin (1). Orekit propagates again
-    whenever the state or the burns have moved the orbit beyond the reach of the partials.
+    The parameters are the correction to that state (6), the accelerations of `empirical`, errors of
+    the Earth orientation table in the pole (2) and the rate of spin (1), and their drift from where the
+    table ends (3). Orekit propagates again whenever the state or the burns have moved the orbit beyond
+    the reach of the partials.
     """
 
     def __init__(
@@ -128,18 +135,30 @@ class Dynamics:
         self._reference = self._propagate(np.zeros(6), ())
         status = earth_orientation_status(first, last)
         orientation = [_POLE_SIGMA_RAD[status]] * 2 + [_SPIN_SIGMA_RAD_S[status]]
+        orientation += [_POLE_DRIFT_RAD_S] * 2 + [_SPIN_SIGMA_RAD_S["missing"]]
         self.sigmas = np.concatenate([_STATE_SIGMAS, self._reference.partials.force_sigmas, orientation])
-        self.stochastic = np.arange(6 + len(NAMES), len(self.sigmas) - 3)
+        forces_end = 6 + len(NAMES)
+        self.groups = {
+            FORCES: slice(7, forces_end),
+            PROCESS_NOISE: slice(forces_end, len(self.sigmas) - _ORIENTATION),
+        }
+        inverse_axis = abs(2 / norm(state[:3]) - state[3:] @ state[3:] / GM_EARTH)
+        self.mean_motion = float(np.sqrt(GM_EARTH * inverse_axis**3))
 
-    def orbit(self, parameters: np.ndarray, burns: Sequence[Firing] = ()) -> Orbit:
-        """The orbit with these parameters and burns."""
+    def orbit(self, parameters: np.ndarray, burns: Sequence[Firing] = (), near: Orbit | None = None) -> Orbit:
+        """The orbit with these parameters and burns. An orbit `near` to it may save a propagation."""
         thrusts = tuple(stretch for burn in burns for stretch in burn.stretches)
         probes = np.linspace(self.first, self.last, 50)
-        change = self._reference.displacement(probes, parameters[:6], thrusts)
-        moved = self._reference.partials.transition(probes)[:, :3] @ change[:, :, None]
-        if np.abs(moved).max() > _LINEAR_LIMIT_M:
-            self._reference = self._propagate(parameters[:6], thrusts)
-        return Orbit(parameters, thrusts, self.epoch, self._sky, self._reference)
+        for reference in [near._reference, self._reference] if near else [self._reference]:
+            change = reference.displacement(probes, parameters[:6], thrusts)
+            if (
+                np.abs(reference.partials.transition(probes)[:, :3] @ change[:, :, None]).max()
+                < _LINEAR_LIMIT_M
+            ):
+                break
+        else:
+            reference = self._propagate(parameters[:6], thrusts)
+        return Orbit(parameters, thrusts, self.epoch, self._sky, reference)
 
     def _propagate(self, offset: np.ndarray, burns: tuple[Thrust, ...]) -> _Reference:
         trajectory = propagate(self.epoch, self._state + offset, burns, self.first, self.last, self._forces)

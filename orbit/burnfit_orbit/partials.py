@@ -59,6 +59,10 @@ class Partials:
         """The forces' table for given values of their parameters."""
         return self._forces @ values[:, None]
 
+    def thrust_integral(self, times: np.ndarray) -> np.ndarray:
+        """The change of epoch state that equals a unit acceleration up to t, (n, 6, 3)."""
+        return self._thrust(times - self._epoch)
+
     def burn_effect(self, times: np.ndarray, start: float, end: float) -> np.ndarray:
         """The change of epoch state that equals a burn up to t, per m/s of each component, (n, 6, 3)."""
         low, high = start - self._epoch, end - self._epoch

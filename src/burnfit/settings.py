@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from burnfit_fitting.model import FitSettings
 from burnfit_fitting.noise import ProductNoise, RangeNoise
 from burnfit_fitting.passes import PassSettings
+from burnfit_fitting.settings import FitSettings, SearchSettings
 from burnfit_orbit.empirical import ForcePriors
 
 
@@ -53,22 +53,7 @@ class OrbitClass:
     # A smaller velocity change cannot be told from a bad day of the force model or the product.
     smallest_burn_m_s: float
     smallest_broadcast_burn_m_s: float
-
-
-@dataclass(frozen=True)
-class SearchSettings:
-    """How burns are sought and confirmed."""
-
-    confirm_chi2: float = 50.0  # that a burn must take off the cost; chance gives 20 over a day of epochs
-    linear_miss_m: float = 3000.0  # up to here the search is linear about the prediction
-    equivalent_miss: float = 0.03  # of ΔV/n: orbits that pass this close count as one burn, with a warning
-    worst_scale: float = 4.0  # residuals this far above their noise model refute a fit
-    most_burns: int = 4  # in one window
-    march_step_s: float = 14400.0
-    range_span_s: float = 43200.0  # observations used either side of a burn between two arcs
-    most_rows: int = 2000  # stations are added, far apart first, up to this many rows
-    most_stations: int = 30  # that are read for a candidate and track it; they fill those rows
-    witnesses: int = 8  # of them, that see the burn itself
+    weakest_thrust_m_s2: float  # an unwatched burn that needs a weaker one is probably two
 
 
 @dataclass(frozen=True)
@@ -96,6 +81,10 @@ class DetectorSettings:
     network_sigmas: float = 4.0
     network_epochs: int = 4
     alone_epochs: int = 10
+    smallest_dv_m_s: float = 0.05  # that observations rule out by raising no alarm
+    slow_change_m: float = 0.0015  # in 30 s: by how much a quiet station's mean rate wanders near the zenith
+    slow_change_chi2: float = 25.0  # of the stations' differences, that no clock can cause
+    further_burn_s: float = 7200.0  # a new change this long after the last is another burn
     patience_epochs: int = 40  # before a lasting step that does not evolve is put down to a clock
 
 
@@ -123,32 +112,36 @@ class Settings:
         ProductNoise(white=(0.005, 0.005, 0.005), shared=(0.02, 0.04, 0.03)),
         ProductNoise(white=(0.2, 0.4, 0.3), shared=(0.3, 1.5, 0.8), radial_bias=1.5),
         dv_sigma_m_s=1.0,
-        smallest_burn_m_s=0.002,
-        smallest_broadcast_burn_m_s=0.010,
+        smallest_burn_m_s=0.0002,
+        smallest_broadcast_burn_m_s=0.005,
+        weakest_thrust_m_s2=5e-4,
     )
     other_meo: OrbitClass = OrbitClass(
         ForcePriors(direct=2e-7, solar=5e-9, orbital=2e-9, stochastic=3e-10),
         ProductNoise(white=(0.01, 0.01, 0.01), shared=(0.08, 0.2, 0.12)),
         ProductNoise(white=(0.3, 0.8, 0.6), shared=(0.7, 3.0, 1.5), radial_bias=2.0),
         dv_sigma_m_s=2.0,
-        smallest_burn_m_s=0.004,
-        smallest_broadcast_burn_m_s=0.015,
+        smallest_burn_m_s=0.00035,
+        smallest_broadcast_burn_m_s=0.008,
+        weakest_thrust_m_s2=2e-4,
     )
     inclined_geosynchronous: OrbitClass = OrbitClass(
         ForcePriors(direct=2e-7, solar=1e-8, orbital=5e-9, stochastic=6e-10),
         ProductNoise(white=(0.02, 0.02, 0.02), shared=(0.25, 0.5, 0.3)),
         ProductNoise(white=(0.4, 1.0, 1.0), shared=(1.0, 4.0, 3.0), radial_bias=3.0),
         dv_sigma_m_s=3.0,
-        smallest_burn_m_s=0.006,
-        smallest_broadcast_burn_m_s=0.020,
+        smallest_burn_m_s=0.0007,
+        smallest_broadcast_burn_m_s=0.010,
+        weakest_thrust_m_s2=2e-4,
     )
     geostationary: OrbitClass = OrbitClass(
         ForcePriors(direct=2e-7, solar=3e-8, orbital=3e-8, stochastic=1.5e-9),
         ProductNoise(white=(0.03, 0.05, 0.03), shared=(0.5, 4.0, 1.0)),
         ProductNoise(white=(0.5, 2.0, 1.5), shared=(1.5, 12.0, 4.0), radial_bias=3.0),
         dv_sigma_m_s=20.0,
-        smallest_burn_m_s=0.010,
-        smallest_broadcast_burn_m_s=0.025,
+        smallest_burn_m_s=0.002,
+        smallest_broadcast_burn_m_s=0.015,
+        weakest_thrust_m_s2=1e-4,
     )
     detectors: DetectorSettings = DetectorSettings()
     excluded: Exclusions = Exclusions()

@@ -1,13 +1,17 @@
-"""The joint fit through its protocol alone, on a particle that moves in a straight line."""
+"""The fit through its protocol alone, on a particle that moves in a straight line."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
-from burnfit_fitting.joint import joint_fit
-from burnfit_fitting.model import Burn, FitSettings, Rows
-from burnfit_fitting.uncertainty import posterior, with_duration
+from burnfit_fitting.design import LinearModel
+from burnfit_fitting.evidence import RANGES, Block, Covariance, Evidence
+from burnfit_fitting.fit import fit
+from burnfit_fitting.model import Burn, Hypothesis
+from burnfit_fitting.search import Budget, OutOfFits, search
+from burnfit_fitting.settings import Rules
+from burnfit_fitting.uncertainty import over_durations, with_duration
 
 TIMES, WINDOW, SIGMA = np.repeat(np.arange(0, 1800, 30.0), 3), (300.0, 1500.0), 0.02
 AXES = np.tile(np.eye(3), (len(TIMES) // 3, 1))
@@ -17,15 +21,18 @@ AXES = np.tile(np.eye(3), (len(TIMES) // 3, 1))
 class Particle:
     parameters: np.ndarray
     burns: tuple
-    sigmas = np.array([100.0] * 3 + [1.0] * 3)
+    sigmas, groups, epoch, mean_motion = np.array([100.0] * 3 + [1.0] * 3), {}, 0.0, 1e-4
 
-    def orbit(self, parameters, burns):
+    def orbit(self, parameters, burns, near=None):
         return Particle(parameters, tuple(burns))
 
     def partials(self, times):
         return np.concatenate(
             [np.tile(np.eye(3), (len(times), 1, 1)), times[:, None, None] * np.eye(3)], axis=2
         )
+
+    def thrust_integral(self, times):
+        return np.hstack([-(times**2)[:, None, None] / 2 * np.eye(3), times[:, None, None] * np.eye(3)])
 
     def burn_effect(self, times, start, end):
         reached = np.clip(times, start, end)
@@ -43,26 +50,27 @@ class Particle:
         return np.hstack([state[:, :3] + times[:, None] * state[:, 3:], state[:, 3:]])
 
 
-def fitted(burn, seed, spoil=()):
+class Watched(Evidence):
+    def watches(self, start, end):
+        return True
+
+
+def model_of(burns, seed, spoil=(), noise=SIGMA):
     def seen(orbit):
         return np.sum(orbit.states(TIMES)[:, :3] * AXES, axis=1)
 
-    observed = seen(Particle(np.arange(6) / 10, (burn,))) + np.random.default_rng(seed).normal(
-        0, SIGMA, len(TIMES)
+    observed = seen(Particle(np.arange(6) / 10, burns)) + np.random.default_rng(seed).normal(
+        0, noise, len(TIMES)
     )
     observed[list(spoil)] += 5.0
-    rows = Rows(
-        "positions", TIMES, lambda orbit: (observed - seen(orbit), AXES), SIGMA**2 * np.eye(len(TIMES))
-    )
-    solution = joint_fit(
-        Particle(np.zeros(6), ()),
-        [rows],
-        np.zeros(6),
-        [Burn(800.0, 30.0, burn.dv / 2)],
-        WINDOW,
-        FitSettings(),
-    )
-    return solution, posterior(solution, 0, WINDOW)
+    covariance = Covariance([SIGMA**2 * np.eye(len(TIMES))])
+    block = Block(RANGES, "positions", TIMES, lambda orbit: (observed - seen(orbit), AXES), covariance)
+    return LinearModel(Watched((block,), WINDOW), Particle(np.zeros(6), ()), Rules(), np.zeros(6))
+
+
+def fitted(burn, seed, spoil=()):
+    solution = fit(model_of((burn,), seed, spoil), Hypothesis((Burn(800.0, 30.0, burn.dv / 2),)))
+    return solution, over_durations(solution, 0)
 
 
 def test_errors_match_their_sigmas():
@@ -80,7 +88,7 @@ def test_errors_match_their_sigmas():
 
 def test_outliers_are_rejected_and_leave_the_burn_alone():
     solution, found = fitted(Burn(900.0, 300.0, np.array([0.01, 0.05, -0.02])), 0, spoil=(10, 91, 150))
-    assert sorted(solution.system.rejected) == [10, 91, 150] and found.burn.duration == pytest.approx(
+    assert sorted(solution.weights.outliers) == [10, 91, 150] and found.burn.duration == pytest.approx(
         300, abs=3
     )
     assert solution.parameters == pytest.approx(np.arange(6) / 10, abs=0.02)
@@ -89,3 +97,26 @@ def test_outliers_are_rejected_and_leave_the_burn_alone():
 def test_a_burn_shorter_than_the_sampling_gets_bounds_not_a_length():
     found = fitted(Burn(915.0, 8.0, np.array([0.0, 0.05, 0.0])), 0)[1]
     assert not found.resolved and found.duration_bounds[0] == 0 and 8 < found.duration_bounds[1] < 70
+
+
+def test_a_fit_has_no_side_effect_and_finds_the_noise_scale():
+    model = model_of((), 0, noise=5 * SIGMA)
+    first, _, again = (
+        fit(model, h) for h in (Hypothesis(), Hypothesis((Burn(800.0, 30.0, np.ones(3)),)), Hypothesis())
+    )
+    assert first.score == again.score and first.factor("positions ranges") == pytest.approx(5, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    "burns", [(), (Burn(900.0, 60.0, np.array([0.0, 0.002, 0.0])),)], ids=["none", "one"]
+)
+def test_the_search_ends_at_the_true_hypothesis(burns):
+    model = model_of(burns, 1)
+    best = search(fit(model, Hypothesis()), lambda _: model.evidence, Budget(20)).best
+    assert [burn.dv for burn in best.burns] == [pytest.approx(burn.dv, abs=1e-4) for burn in burns]
+
+
+def test_a_search_stops_when_its_budget_is_spent():
+    model = model_of((Burn(900.0, 60.0, np.array([0.0, 0.002, 0.0])),), 1)
+    with pytest.raises(OutOfFits):
+        search(fit(model, Hypothesis()), lambda _: model.evidence, Budget(1))

@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from burnfit.simulation.shapes import SHAPES, burn_of_shape
-from burnfit_fitting.joint import unedited
-from burnfit_fitting.model import FitSettings
+from burnfit_fitting.settings import FitSettings
 from burnfit_fitting.shapes import compare_shapes
 from burnfit_fitting.thrust_grid import ThrustGrid
 from tests.fitting.test_joint import fitted
@@ -14,8 +13,7 @@ NODES, DV = np.arange(240.0, 1600, 30), np.array([0.01, 0.3, -0.02])
 
 
 def grid_of(burn):
-    solution = fitted(burn, 0)[0]
-    return ThrustGrid(unedited(solution, solution.system.blocks[0]), solution.burns, 0, NODES)
+    return ThrustGrid(fitted(burn, 0)[0], 0, NODES)
 
 
 @given(st.sampled_from(SHAPES), st.floats(10, 3000), st.integers(2, 12))

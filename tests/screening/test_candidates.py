@@ -10,8 +10,8 @@ from burnfit.formats.nanu import Notice
 from burnfit.formats.sinex import Assignment
 from burnfit.inputs.index import index
 from burnfit.inputs.loading import load_products
-from burnfit.screening.precise import BREAK, FLAG
-from burnfit.screening.suspicions import NANU, screen
+from burnfit.results.codes import BREAK, FLAG, NANU
+from burnfit.screening.suspicions import screen
 from burnfit.settings import ScreeningSettings
 
 SETTINGS, BURN = ScreeningSettings(), parse("2010-07-27T16:08:04")

@@ -1,6 +1,6 @@
 """An orbit fitted to an arc of positions, with no burn."""
 
-from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from burnfit.basics.gpstime import HOUR
 from burnfit.gnss.statistics import runs
 from burnfit.screening.arcs import Arc
 from burnfit.settings import OrbitClass, Settings
-from burnfit_fitting.joint import Solution, joint_fit
-from burnfit_fitting.model import FitError
+from burnfit_fitting.design import LinearModel
+from burnfit_fitting.evidence import Evidence
+from burnfit_fitting.fit import Fit, fit
+from burnfit_fitting.model import FitError, Hypothesis
+from burnfit_fitting.settings import Rules
 from burnfit_orbit.dynamics import Dynamics
 from burnfit_orbit.errors import PropagationError
 from burnfit_orbit.initial import POINTS_NEEDED, state_from_positions
@@ -22,39 +25,36 @@ FAILURES = (FitError, PropagationError, np.linalg.LinAlgError)
 
 _GEOSTATIONARY_SIN_INCLINATION = np.sin(np.radians(10))
 _MOST_KEPT = 16  # each takes about 10 MB
-_kept: dict[object, tuple[Dynamics, Solution]] = {}
+_kept: dict[object, Fit] = {}
 
 
 def fit_arc(
     satellite: str, arc: Arc, first: float, last: float, settings: Settings, *, keep: bool = False
-) -> tuple[Dynamics, Solution]:
+) -> Fit:
     """An arc fitted with no burn, and able to predict from `first` to `last`.
 
     With `keep`, the fit waits for the next call: a candidate's arcs are compared before its stations are
     read, and are needed again after.
     """
     key = satellite, first, last, settings, *(values.tobytes() for values in vars(arc).values())
-    waiting = _kept.pop(key, None)
-    dynamics, solution = waiting or _fitted(satellite, arc, first, last, settings)
+    found = _kept.pop(key, None) or _fitted(satellite, arc, first, last, settings)
     if keep:
-        _kept[key] = copy(dynamics), solution  # a caller's burns move its reference orbit
+        _kept[key] = found
         for oldest in list(_kept)[:-_MOST_KEPT]:
             _kept.pop(oldest, None)
-    return dynamics, solution
+    return found
 
 
-def _fitted(
-    satellite: str, arc: Arc, first: float, last: float, settings: Settings
-) -> tuple[Dynamics, Solution]:
+def _fitted(satellite: str, arc: Arc, first: float, last: float, settings: Settings) -> Fit:
     if len(arc) < POINTS_NEEDED:
         raise FitError(f"{len(arc)} positions are too few for an orbit")
     seed = _seed(arc, at_start=last - arc.last >= arc.first - first)
     epoch, state = state_from_positions(seed.times, seed.positions)
     kind = orbit_class(satellite, state, settings)
     dynamics = Dynamics(epoch, state, min(first, arc.first), max(last, arc.last), kind.forces)
-    return dynamics, joint_fit(
-        dynamics, product_rows(arc, kind), np.zeros(len(dynamics.sigmas)), (), None, settings.fit
-    )
+    rules = Rules(replace(settings.fit, dv_sigma_m_s=kind.dv_sigma_m_s), settings.search)
+    model = LinearModel(Evidence(product_rows(arc, kind)), dynamics, rules, np.zeros(len(dynamics.sigmas)))
+    return fit(model, Hypothesis())
 
 
 def _seed(arc: Arc, *, at_start: bool) -> Arc:

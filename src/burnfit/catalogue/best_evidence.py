@@ -4,13 +4,14 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from math import inf
 
 from burnfit.catalogue.ledger import Outcome
-from burnfit.results.coverage import BROADCAST, OBSERVATIONS, SP3, covers
+from burnfit.results.codes import NAMED, NANU
+from burnfit.results.coverage import BROADCAST, OBSERVATIONS, SP3, clipped, covers, unsized
 from burnfit.results.identity import is_same_burn
 from burnfit.results.quality import DOUBTFUL, quality
 from burnfit.results.types import Maneuver, Span
-from burnfit.screening.candidates import NAMED, NANU
 
 _RANKS = {None: 0, BROADCAST: 1, SP3: 2}
 _SEEN_IN_ORBITS_MM_S = 10.0  # of a smaller burn that the phase showed, orbits say nothing
@@ -59,8 +60,8 @@ def standing(
             continue
         if not (_burns_stand(old, run) if old.maneuvers else _rest_stands(old, run)):
             successors = _successors(old, run)
-            vouched = [m for m in confirmed if any(is_same_burn(m, own) for own in old.maneuvers)]
-            if not (lost := [m for m in vouched if not any(is_same_burn(m, new) for new in successors)]):
+            upheld = [m for m in confirmed if any(is_same_burn(m, own) for own in old.maneuvers)]
+            if not (lost := [m for m in upheld if not any(is_same_burn(m, new) for new in successors)]):
                 continue
             disputed += lost
         for name, rival in list(kept.items()):
@@ -96,7 +97,7 @@ def _rest_stands(old: Outcome, run: Run) -> bool:
     known = {*map(os.path.basename, old.inputs)}
     informed = [o for o in rivals if run.refit or not {*map(os.path.basename, o.inputs)} <= known]
     if not old.unresolved:
-        return not any(rival.coverage or NAMED in rival.suspicion for rival in informed)
+        return not any(rival.coverage or rival.is_named for rival in informed)
     edges = [(u.satellite, time) for u in old.unresolved for time in (u.start + _MARGIN, u.end - _MARGIN)]
     return not (informed or all(covers(run.cleared, *edge) for edge in edges))
 
@@ -116,9 +117,7 @@ def _speaks_of(old: Outcome, burn: Maneuver) -> bool:
 def _beside(rival: Outcome, old: Outcome, run: Run) -> Outcome | None:
     """What a fresh outcome adds to an old one that stands."""
     burns = tuple(m for m in rival.maneuvers if not _speaks_of(old, m))
-    unresolved = (
-        rival.unresolved if run.repeats(old) or NAMED in rival.suspicion and not old.maneuvers else ()
-    )
+    unresolved = rival.unresolved if run.repeats(old) or rival.is_named and not old.maneuvers else ()
     return replace(rival, maneuvers=burns, unresolved=unresolved) if burns or unresolved else None
 
 
@@ -154,12 +153,13 @@ def _is_refuted(burn: Maneuver, run: Run, repeated: bool) -> bool:
         return False
     if _runs_through(run.cleared, burn) and (repeated or burn.evidence == (BROADCAST,)):
         return True
-    fitted = [span for o in run.outcomes.values() if o.evidence == (SP3,) for span in o.coverage]
+    fitted = [span for o in run.outcomes.values() if set(o.evidence) == {SP3} for span in o.coverage]
     return _runs_through([*run.precise, *fitted], burn)
 
 
 def _runs_through(spans: Sequence[Span], burn: Maneuver) -> bool:
     margin = _MARGIN + timedelta(seconds=min(3 * burn.epoch_sigma_s, 43200))
     return any(
-        burn.satellite in s.satellites and s.start + margin <= burn.epoch <= s.end - margin for s in spans
+        s.start + margin <= burn.epoch <= s.end - margin
+        for s in unsized(clipped(spans, [burn.satellite], -inf, inf))
     )

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from datetime import timedelta
 
 from burnfit.catalogue.ledger import Outcome
+from burnfit.results.codes import ALARM, ANOTHER_SPACECRAFT, CLOCK, SUSPICION_CODES, UNOBSERVED
 from burnfit.results.crowds import crowd_cause, crowds
+from burnfit.results.identity import is_repeat
 from burnfit.results.types import Maneuver, Span, Unresolved
-from burnfit.screening.candidates import ALARM, UNOBSERVED
 
-_SAME_BURN = timedelta(minutes=20)
 _TOGETHER = timedelta(minutes=10)
 _STALE = timedelta(days=1)
 
@@ -20,7 +20,8 @@ def cleared_suspicions(outcomes: Iterable[Outcome]) -> tuple[Unresolved, ...]:
             o.window.satellites[0],
             o.window.start,
             o.window.end,
-            f"{o.suspicion}: cleared by {' and '.join(o.evidence)}",
+            ". ".join([f"{o.suspicion}: cleared by {' and '.join(dict.fromkeys(o.evidence))}", *o.remarks]),
+            codes=o.codes,
         )
         for o in outcomes
         if o.suspicion and o.coverage and not (o.maneuvers or o.unresolved)
@@ -28,12 +29,22 @@ def cleared_suspicions(outcomes: Iterable[Outcome]) -> tuple[Unresolved, ...]:
     return tuple(sorted(cleared, key=lambda item: (item.start, item.satellite, item.reason)))
 
 
+def clock_faults(outcomes: Iterable[Outcome]) -> list[str]:
+    """A warning for each that was found in place of a burn."""
+    return sorted(
+        f"{o.window.satellites[0]}: {text}"
+        for o in outcomes
+        for text, code in zip(o.remarks[::-1], o.codes[::-1], strict=False)
+        if code == CLOCK
+    )
+
+
 def findings(outcomes: Iterable[Outcome]) -> tuple[list[Maneuver], list[Unresolved], list[str], list[Span]]:
     """The burns and the open suspicions; a warning for each crowd of them, and the windows it leaves open."""
     outcomes = list(outcomes)
     maneuvers, unresolved = _distinct(outcomes)
     # A product that ends or drops satellites leaves many suspicions at once, each for a reason of its own.
-    misfits = [item for item in unresolved if UNOBSERVED not in item.reason and "PRN" not in item.reason]
+    misfits = [item for item in unresolved if not {UNOBSERVED, ANOTHER_SPACECRAFT} & set(item.codes)]
     items: list[Maneuver | Unresolved] = [*maneuvers, *misfits]
     moments = [(m.satellite, m.epoch, m.epoch) for m in maneuvers] + [
         (u.satellite, u.start, u.end) for u in misfits
@@ -56,8 +67,7 @@ def _distinct(outcomes: Iterable[Outcome]) -> tuple[list[Maneuver], list[Unresol
     found = [(index, m) for index, outcome in enumerate(outcomes) for m in outcome.maneuvers]
     for index, burn in sorted(found, key=lambda item: (item[1].epoch_sigma_s, item[1].epoch)):
         own = burns.setdefault(burn.satellite, [])
-        reach = _SAME_BURN + timedelta(seconds=3 * burn.epoch_sigma_s)
-        if not any(source != index and abs(other.epoch - burn.epoch) < reach for source, other in own):
+        if not any(source != index and is_repeat(burn, other) for source, other in own):
             own.append((index, burn))
     unresolved = {item for outcome in outcomes for item in outcome.unresolved}
     # The detectors go on sounding while an old orbit is on the air.
@@ -65,7 +75,7 @@ def _distinct(outcomes: Iterable[Outcome]) -> tuple[list[Maneuver], list[Unresol
         item
         for item in unresolved
         for _, burn in burns.get(item.satellite, ())
-        if item.reason.startswith(ALARM) and item.start - _STALE <= burn.epoch <= item.end
+        if SUSPICION_CODES[ALARM] in item.codes and item.start - _STALE <= burn.epoch <= item.end
     }
     return (
         sorted((burn for own in burns.values() for _, burn in own), key=lambda m: (m.epoch, m.satellite)),

@@ -18,6 +18,7 @@ from burnfit.gnss.products import Products, Series, merge_records
 from burnfit.inputs.index import Entry
 from burnfit.results.identity import labelled
 from burnfit.results.json_values import from_plain, to_plain
+from burnfit.results.older import coded_burn, coded_item, suspicion_codes, with_codes
 from burnfit.results.types import Curves, Maneuver, Result
 
 FORMAT, VERSION = "burnfit catalogue", 2
@@ -126,7 +127,12 @@ def read_ledger(file: h5py.File) -> Ledger:
     for key, group in file["outcomes"].items():
         outcome = from_plain(Outcome, json.loads(group["json"][()]))
         burns = (replace(m, curves=_read_curves(group[str(n)])) for n, m in enumerate(outcome.maneuvers))
-        ledger.outcomes[key] = replace(outcome, maneuvers=tuple(burns))
+        ledger.outcomes[key] = replace(
+            outcome,
+            maneuvers=tuple(map(coded_burn, burns)),
+            unresolved=tuple(map(coded_item, outcome.unresolved)),
+            codes=outcome.codes or suspicion_codes(outcome.suspicion),
+        )
     return ledger
 
 
@@ -141,7 +147,7 @@ def _read_entries(file: h5py.File) -> list[Entry]:
 
 def read_result(file: h5py.File) -> Result:
     """The result, with each burn's curves."""
-    result = from_plain(Result, json.loads(file["result"][()]))
+    result = with_codes(from_plain(Result, json.loads(file["result"][()])))
     groups = (file[name.decode()] for name in file["burns"]["group"]) if result.maneuvers else ()
     return replace(
         result,

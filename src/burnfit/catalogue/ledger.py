@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 import numpy as np
 
 from burnfit.errors import Skipped
+from burnfit.results.codes import NAMED, SUSPICION_CODES
 from burnfit.results.types import Maneuver, Span, Unresolved
 
 
@@ -25,6 +26,13 @@ class Outcome:
     recipe: str = ""  # a digest of the version and the settings
     beyond_files: bool = False  # it used more than its inputs: records whose files had gone
     stations: tuple[str, ...] = ()  # that were read for it
+    codes: tuple[str, ...] = ()  # of the suspicions, then of the remarks
+    remarks: tuple[str, ...] = ()  # on what proved to be no burn
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the user raised the suspicion."""
+        return SUSPICION_CODES[NAMED] in self.codes
 
     def overlaps(self, other: "Outcome") -> bool:
         """Whether both speak of the same satellite at the same time."""

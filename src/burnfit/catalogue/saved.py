@@ -17,6 +17,7 @@ from burnfit.errors import FileError
 from burnfit.formats.wrappers import read_unicode
 from burnfit.results.identity import labelled
 from burnfit.results.json_values import from_plain
+from burnfit.results.older import with_codes
 from burnfit.results.types import SCHEMA, Result
 
 NAME, JSON_NAME, REPORT_NAME = "catalogue.h5", "result.json", "report.html"
@@ -52,7 +53,7 @@ def result_from_json(path: str, text: str) -> Result:
             raise ValueError("it has no 'maneuvers'")
         if plain.get("schema", SCHEMA) != SCHEMA:
             raise FileError(path, f"has schema {plain['schema']}, from a newer burnfit; upgrade to read it")
-        result = from_plain(Result, plain)
+        result = with_codes(from_plain(Result, plain))
         if any(len(m.dv_rac_mm_s) != 3 or len(m.dv_rac_sigma_mm_s) != 3 for m in result.maneuvers):
             raise ValueError("a ΔV does not have three components")
         if any(

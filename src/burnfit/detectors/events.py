@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from burnfit.detectors.names import MANEUVER, STATION
+from burnfit.results.codes import FURTHER_BURN
 from burnfit.results.identity import fresh_id
 from burnfit.results.types import Detection
 
-_STALE = timedelta(days=2)  # for so long an old orbit can go on raising alarms
+STALE_S = 172800.0  # for so long an old orbit can go on raising alarms
+_STALE = timedelta(seconds=STALE_S)
 _LEAD = timedelta(minutes=30)  # another method may date the same burn this much earlier
 
 
@@ -18,7 +20,8 @@ class _Opened:
 
 
 class Events:
-    """A maneuver alarm opens an event. Whatever its satellite raises for two days after belongs to it."""
+    """A maneuver alarm opens an event. Whatever its satellite raises for two days after belongs to it,
+    until `network` sees a further burn."""
 
     def __init__(self) -> None:
         self._opened: dict[str, list[_Opened]] = {}
@@ -40,6 +43,8 @@ class Events:
         if alarm.satellite is None:
             return alarm
         name = self.at(alarm.satellite, alarm.start) or self.at(alarm.satellite, alarm.raised or alarm.start)
-        if name is None and alarm.kind == MANEUVER:
+        starts = [event.start for event in self._opened.get(alarm.satellite, ())]
+        is_further = FURTHER_BURN in alarm.codes and all(abs(alarm.start - start) > _LEAD for start in starts)
+        if is_further or name is None and alarm.kind == MANEUVER:
             name = self.open(alarm.satellite, alarm.start)
         return None if name and alarm.kind == STATION else replace(alarm, event=name)

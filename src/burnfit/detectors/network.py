@@ -7,14 +7,16 @@ orbit drifts. A clock changes it alike everywhere, once. A fault or scintillatio
 import numpy as np
 
 from burnfit.basics.constants import SAMPLING_S
+from burnfit.detectors.events import STALE_S
 from burnfit.detectors.frames import FORGET_S, SIGMA, SINE, STEP, Frame, Memory
 from burnfit.detectors.names import MANEUVER, STATION, WEAK
+from burnfit.detectors.slow_change import DELAY_S, SlowChanges
 from burnfit.gnss.calibration import low_elevation
+from burnfit.results.codes import ALREADY_OFF, FURTHER_BURN, remark
 from burnfit.results.types import Detection
 from burnfit.settings import DetectorSettings
 
 METHOD = "network"
-ALREADY_OFF = "already off its orbit when it came into view"
 # All in metres an epoch.
 _FIRST_NOISE, _LEAST_NOISE, _BASELINE_WALK = 0.025, 0.008, 0.002
 _RATE_SIGMA, _RATE_SIGMA_PER_M = 0.03, 0.015  # of a satellite that has just risen
@@ -36,6 +38,8 @@ class Network:
         self._burning: dict[
             int, int
         ] = {}  # satellites in alarm, and for how many epochs they have been quiet
+        self._slow = SlowChanges(settings)
+        self._last_change: dict[int, float] = {}  # of the satellites that have left their orbits
         self._jumps: dict[int, tuple[float, float]] = {}  # common steps that await the next epoch
 
     def step(self, frame: Frame) -> list[Detection]:
@@ -57,6 +61,7 @@ class Network:
         for satellite in np.flatnonzero(out.any(axis=0)).tolist():
             if satellite not in self._burning:
                 alarms += self._judge(frame, satellite, innovation[:, satellite], sigma[:, satellite])
+        alarms += self._slow_alarms(frame, sigma)
         calm_elsewhere = (seen & (memory.restless < 0.1)).any(axis=0)
         for station, satellite in np.argwhere(
             (memory.restless > 0.3) & (memory.reported == 0) & calm_elsewhere
@@ -73,6 +78,27 @@ class Network:
                     note="restless phase at one station: scintillation or slips",
                 )
             )
+        return alarms
+
+    def _slow_alarms(self, frame: Frame, sigma: np.ndarray) -> list[Detection]:
+        """A burn too faint for one epoch to show, or a further one of a satellite that is off its orbit."""
+        self._last_change = {k: t for k, t in self._last_change.items() if frame.time - t < STALE_S}
+        off_orbit, alarms = np.zeros(len(frame.satellites), bool), []
+        off_orbit[list(self._last_change)] = True
+        for satellite, stations in self._slow.step(frame, sigma, off_orbit).items():
+            since = frame.time - self._last_change.get(satellite, -np.inf)
+            self._last_change[satellite] = frame.time
+            if since > self._settings.further_burn_s:
+                self._burning[satellite], codes = 0, (FURTHER_BURN,) * bool(off_orbit[satellite])
+                note = f"{len(stations)} stations, over some minutes, in a way that no clock can cause"
+                note = "; ".join([note, *(str(remark(code)) for code in codes)])
+                more = {
+                    "stations": tuple(sorted(frame.stations[index] for index in stations)),
+                    "codes": codes,
+                }
+                alarms.append(
+                    frame.alarm(METHOD, MANEUVER, None, satellite, frame.time - DELAY_S, note=note, **more)
+                )
         return alarms
 
     def _filter(self, frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -157,11 +183,13 @@ class Network:
                 STATION,
                 "no other station confirms it" + (", though a weak burn could begin so" if evolves else ""),
             )
+        codes: tuple[str, ...] = ()
         if kind == MANEUVER:
             self._burning[satellite] = 0
+            self._last_change.setdefault(satellite, frame.time)
             if (memory.seen[firing, satellite] <= run[firing]).all():
-                note += f"; {ALREADY_OFF}, so the burn was earlier"
+                note, codes = f"{note}; {remark(ALREADY_OFF)}", (ALREADY_OFF,)
         else:
             memory.baseline[firing, satellite] += innovation[firing]
             memory.run[firing, satellite] = 0
-        return [frame.alarm(METHOD, kind, station, satellite, start, stations=names, note=note)]
+        return [frame.alarm(METHOD, kind, station, satellite, start, stations=names, note=note, codes=codes)]

@@ -20,7 +20,7 @@ from burnfit.screening.chains import separation
 from burnfit.screening.stretches import stretches
 from burnfit.screening.suspicions import screen
 from burnfit.settings import Settings
-from burnfit_fitting.joint import Solution
+from burnfit_fitting.fit import Fit
 from burnfit_fitting.model import Burn, Orbit
 from burnfit_orbit.constants import GM_EARTH
 from burnfit_orbit.initial import POINTS_NEEDED
@@ -100,10 +100,10 @@ class Prediction(Ephemeris):
         assert candidate.before is not None
         first, last = candidate.before.last, burns[-1].end + self._settings.screening.open_window_s
         try:
-            dynamics, solution = fit_arc(
+            solution = fit_arc(
                 candidate.satellite, candidate.before, min(first, burns[0].start), last, self._settings
             )
-            orbit = dynamics.orbit(solution.parameters, burns)
+            orbit = solution.model.dynamics.orbit(solution.parameters, burns)
         except FAILURES:
             return None
         return NewOrbit(
@@ -204,13 +204,13 @@ class Prediction(Ephemeris):
 
     def _predicted(self, satellite: str, arc: Arc, first: float, last: float) -> Predicted | None:
         try:
-            _, solution = fit_arc(satellite, arc, first, last, self._settings)
+            solution = fit_arc(satellite, arc, first, last, self._settings)
         except FAILURES:
             return None
         return _with_sigma(solution, arc, first, last)
 
 
-def _with_sigma(solution: Solution, arc: Arc, first: float, last: float) -> Predicted:
+def _with_sigma(solution: Fit, arc: Arc, first: float, last: float) -> Predicted:
     times = np.linspace(first, last, 49)
-    variance = np.trace(solution.system.position_covariance((), times), axis1=1, axis2=2)
+    variance = np.trace(solution.position_covariance(times), axis1=1, axis2=2)
     return Predicted(solution.orbit, times, _RANGE_SHARE * np.sqrt(variance) + arc.from_broadcast[-1])

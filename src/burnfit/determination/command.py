@@ -4,18 +4,16 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 
-from burnfit.arcs.fit import FAILURES
 from burnfit.basics import atomic
 from burnfit.basics.gpstime import DAY
 from burnfit.basics.paths import PathLike, user_path
 from burnfit.basics.progress import Progress, silent
-from burnfit.determination.fit import determine
 from burnfit.determination.plot import formal_errors
 from burnfit.determination.product import Product
 from burnfit.determination.result import OrbitResult
 from burnfit.determination.window import choose_candidate, output_span
 from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
-from burnfit.estimation.problem import EstimationProblem
+from burnfit.estimation.resolve import examine
 from burnfit.formats import containers, wrappers
 from burnfit.formats.recognise import recognise
 from burnfit.formats.sp3 import read_sp3
@@ -108,12 +106,22 @@ def _determine(
             "there is nothing to determine an orbit from"
         )
     pool.progress("Determining the orbit", 0, 1)
-    try:
-        problem = EstimationProblem(candidate, settings).with_residuals(tracks)
-        stages = determine(problem)
-    except FAILURES as error:
-        raise BurnfitError(f"no orbit of {satellite} could be fitted: {error}") from error
-    product = Product(problem, stages, tracks, output_span(candidate, *span), _frame(entries, candidate))
+    judged = examine(candidate, tracks, settings)
+    if (
+        judged.problem is None
+        or judged.decision is None
+        or judged.verdict.unresolved
+        and not judged.verdict.covered
+    ):
+        raise BurnfitError(f"no orbit of {satellite} can be given: {judged.verdict.unresolved[0].reason}")
+    product = Product(
+        judged.problem,
+        judged.decision.best,
+        judged.verdict.maneuvers,
+        tracks,
+        output_span(candidate, *span),
+        _frame(entries, candidate),
+    )
     return product, [*problems, *notes]
 
 

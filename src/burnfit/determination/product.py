@@ -6,15 +6,17 @@ import numpy as np
 
 from burnfit.basics.gpstime import HOUR, stamp
 from burnfit.determination.clock import StationFit, satellite_clock
-from burnfit.determination.fit import Stages
 from burnfit.determination.result import OrbitResult
 from burnfit.errors import Skipped
 from burnfit.estimation.problem import EstimationProblem, orbit_of
 from burnfit.estimation.residuals import compare_tracks
-from burnfit.estimation.resolve import maneuvers_of
+from burnfit.estimation.verdict import listed
 from burnfit.formats.sp3 import Sp3
 from burnfit.gnss.tracking import Track
+from burnfit.results.types import Maneuver
 from burnfit.screening.arcs import Arc
+from burnfit_fitting.fit import Fit, adjust
+from burnfit_fitting.least_squares import Weights
 from burnfit_orbit.empirical import NAMES
 from burnfit_orbit.vectors import norm, rac_axes
 
@@ -27,15 +29,20 @@ class Product:
     def __init__(
         self,
         problem: EstimationProblem,
-        stages: Stages,
+        fit: Fit,
+        maneuvers: tuple[Maneuver, ...],
         tracks: Sequence[Track],
         span: tuple[float, float],
         frame: str,
     ) -> None:
-        self._problem, self._stages, self._frame = problem, stages, frame
-        self._span = max(span[0], problem.dynamics.first), min(span[1], problem.dynamics.last)
-        self._orbit = orbit_of(stages.final.solution)
-        used = stages.final.ranges.stations if stages.final.ranges else ()
+        self._problem, self._fit, self._maneuvers, self._frame = problem, fit, maneuvers, frame
+        self._ranges = fit.model.evidence.ranges
+        self._span = (
+            max(span[0], problem.candidate.span[0] - 900),
+            min(span[1], problem.candidate.span[1] + 900),
+        )
+        self._orbit = orbit_of(fit)
+        used = set(self._ranges.stations) if self._ranges else ()
         near = [track.between(*self._span) for track in tracks if track.site.name in used]
         seen = compare_tracks(
             near, self._orbit, problem.candidate.pattern, problem.settings.observations.elevation_mask_deg
@@ -55,7 +62,7 @@ class Product:
         inside = (times >= self._span[0]) & (times <= self._span[1])
         times, previous = times[inside], previous[inside]
         flags = np.zeros(len(times), bool)
-        for burn in self._stages.final.solution.burns:
+        for burn in (self._fit.burns[i] for i in listed(self._problem, self._fit)):
             flags |= (previous <= burn.epoch) & (burn.epoch < times)
         clocks = np.array([self._clocks.get(time, np.nan) for time in times.tolist()])
         open_ended = self._problem.candidate.after is None
@@ -69,22 +76,23 @@ class Product:
 
     def result(self, skipped: tuple[Skipped, ...]) -> OrbitResult:
         """With positions every five minutes."""
-        final, candidate = self._stages.final, self._problem.candidate
-        solution, code_only = final.solution, self._stages.code_only
+        solution, candidate, code_only = self._fit, self._problem.candidate, None
+        if self._ranges:
+            code_only = adjust(
+                solution.on(self._problem.evidence(solution, with_phase=False)),
+                solution.hypothesis,
+                Weights(),
+            )
         times = np.arange(np.ceil(self._span[0] / _STEP_S) * _STEP_S, self._span[1], _STEP_S)
         states = self._orbit.states(times)
         axes = rac_axes(states)
-        sigmas = np.sqrt(
-            np.einsum(
-                "nij,njk,nik->ni", axes, solution.system.position_covariance(solution.burns, times), axes
-            )
-        )
+        sigmas = np.sqrt(np.einsum("nij,njk,nik->ni", axes, solution.position_covariance(times), axes))
         return OrbitResult(
             satellite=candidate.satellite,
             start=stamp(times[0]),
             end=stamp(times[-1]),
-            method="observations" if final.ranges else "bridged",
-            maneuvers=maneuvers_of(self._problem, final),
+            method="observations" if self._ranges else "bridged",
+            maneuvers=self._maneuvers,
             formal_error_m=_rms(sigmas),
             code_only_difference_m=_rms(code_only.orbit.states(times)[:, :3] - states[:, :3])
             if code_only
@@ -113,7 +121,7 @@ class Product:
 
     def _warnings(self) -> list[str]:
         problem, warnings = self._problem, []
-        if not self._stages.final.ranges:
+        if not self._ranges:
             why = (
                 "the observations fit no orbit and were left out"
                 if problem.tracks

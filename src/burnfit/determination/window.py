@@ -7,7 +7,7 @@ import numpy as np
 
 from burnfit.basics.gpstime import DAY, HOUR, iso
 from burnfit.errors import BurnfitError
-from burnfit.estimation.resolve import cleared_by_orbits
+from burnfit.estimation.resolve import sight
 from burnfit.gnss.products import Products
 from burnfit.inputs.index import Entry
 from burnfit.inputs.selection import check_known
@@ -37,10 +37,10 @@ def choose_candidate(
 
     # A gap in SP3 that broadcast records span is no suspicion, but it is still a gap to fill.
     found = own(everyone) or own(screen(replace(products, broadcast={}), settings.screening, until))
-    if not any(not c.after or not cleared_by_orbits(c, settings) for c in found):
+    if not any(not c.after or not sight(c, settings).cleared for c in found):
         found = own(_alarmed(products, entries, satellite, first, last, settings)) or found
     if len(found) > 1:
-        burning = [c for c in found if c.before and c.after and not cleared_by_orbits(c, settings)]
+        burning = [c for c in found if c.before and c.after and not sight(c, settings).cleared]
         found = burning or found
     if not found:
         where = "within that span" if np.isfinite([first, last]).any() else "in these files"

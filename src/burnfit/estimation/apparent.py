@@ -7,11 +7,11 @@ import numpy as np
 
 from burnfit.basics import gpstime
 from burnfit.estimation import thrusters
-from burnfit.estimation.measure import Measured
 from burnfit.estimation.problem import EstimationProblem
-from burnfit.estimation.residuals import ComparedTrack, compare_tracks
+from burnfit.estimation.residuals import ComparedTrack
 from burnfit.formats.observation_table import ObservationTable
 from burnfit.results.types import PassEstimate
+from burnfit_fitting.model import Orbit, Window
 from burnfit_fitting.pass_models import Domain, Model, PassFit, best_fit, coarse_start, fit_model
 from burnfit_fitting.passes import Histogram, Pass, PassSettings, maneuver_passes, split_passes
 
@@ -26,22 +26,23 @@ class Apparent:
     models: list[np.ndarray] = field(default_factory=list)  # the four, at the best pass's times
 
 
-def pass_models(problem: EstimationProblem, measured: Measured) -> Apparent:
-    """The stations' passes around one burn, against the orbit that lacks it."""
-    if not problem.forward:
-        return Apparent()
-    burn, candidate, settings = measured.posterior.burn, problem.candidate, problem.settings
-    reach = settings.search.range_span_s
-    tracks = [
-        track.between(burn.start - reach, min(burn.end + reach, measured.until)) for track in problem.tracks
-    ]
-    seen = compare_tracks(
-        tracks, measured.without, candidate.pattern, settings.observations.elevation_mask_deg
-    )
-    own = replace(settings.passes, period_s=2 * np.pi / problem.mean_motion)
-    return apparent(
-        passes_of_tracks(seen, own), burn.epoch, thrusters.acceleration(candidate.spacecraft), own
-    )
+def pass_models(problem: EstimationProblem, without: Orbit, span: Window, epoch: float) -> Apparent:
+    """The stations' passes around a burn, against the orbit that lacks it."""
+    passes, settings = _passes(problem, without, span)
+    return apparent(passes, epoch, thrusters.acceleration(problem.candidate.spacecraft), settings)
+
+
+def apparent_starts(problem: EstimationProblem, span: Window) -> list[float]:
+    """Where the longest maneuver pass leaves the prediction, if the histogram picks any."""
+    passes, settings = _passes(problem, problem.prediction.orbit, span)
+    longest = maneuver_passes(passes, None, settings)[0][:1] if passes else []
+    model = Model.RECTANGLE_SINUSOID, Domain.RANGE, "phase"
+    return [fit_model(one, *model, coarse_start(one, settings)).shape.start for one in longest]
+
+
+def _passes(problem: EstimationProblem, orbit: Orbit, span: Window) -> tuple[list[Pass], PassSettings]:
+    settings = replace(problem.settings.passes, period_s=2 * np.pi / problem.mean_motion)
+    return passes_of_tracks(problem.compared(orbit, span) if problem.forward else [], settings), settings
 
 
 def passes_of_tracks(seen: Sequence[ComparedTrack], settings: PassSettings) -> list[Pass]:
@@ -105,4 +106,12 @@ def _estimate(track: Pass, fit: PassFit, best: bool) -> PassEstimate:
         period_s=round(float(shape.period), 0),
         relative_error=round(fit.relative_error, 6) if np.isfinite(fit.relative_error) else None,
         best=best,
+        apparent_start_sigma_s=_rounded(fit.sigmas.get("start"), 1),
+        apparent_duration_sigma_s=_rounded(fit.sigmas.get("duration"), 1),
+        apparent_dv_sigma_mm_s=_rounded(fit.sigmas.get("dv"), 1e3),
+        period_sigma_s=_rounded(fit.sigmas.get("period"), 1),
     )
+
+
+def _rounded(sigma: float | None, unit: float) -> float | None:
+    return None if sigma is None else float(f"{sigma * unit:.3g}")

@@ -5,16 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from burnfit.estimation.apparent import Apparent
-from burnfit.estimation.between_arcs import separation
-from burnfit.estimation.measure import Measured
 from burnfit.estimation.problem import EstimationProblem
 from burnfit.estimation.residuals import ComparedTrack, compare_tracks
+from burnfit.estimation.starts import separation
 from burnfit.gnss.signals import slots_of
 from burnfit.gnss.site import Site
 from burnfit.gnss.statistics import median
-from burnfit.gnss.tracking import Track
 from burnfit.results.types import Curves
 from burnfit_fitting.model import Burn, Orbit
+from burnfit_fitting.shapes import Shapes
 from burnfit_orbit.vectors import norm
 
 _MARGIN_S = 1500.0
@@ -23,11 +22,16 @@ _SLIP_M = 0.08  # one cycle on both carriers is 0.107 m
 
 
 def curves(
-    problem: EstimationProblem, measured: Measured, fitted: Orbit, passes: Apparent, stations: Sequence[str]
+    problem: EstimationProblem,
+    burn: Burn,
+    shapes: Shapes | None,
+    without: Orbit,
+    fitted: Orbit,
+    passes: Apparent,
+    stations: Sequence[str],
 ) -> Curves:
-    """`stations` are those in the fit."""
-    burn, without, histogram = measured.posterior.burn, measured.without, passes.histogram
-    shapes = measured.shapes if measured.watch.saw_thrust else None
+    """`without` is the orbit that lacks the burn, and `stations` are those in the fit."""
+    histogram = passes.histogram
     return Curves(
         separation=_separation(problem, burn),
         residuals=_residuals(problem, burn, without, fitted, stations),
@@ -56,9 +60,8 @@ def _residuals(
     tracks = [track for track in problem.tracks if track.site.name in stations]
     later = [track.times[track.times > burn.end] for track in tracks]
     last = min((times[0] for times in later if len(times)), default=burn.end) + _MARGIN_S
-    after = _compare_tracks(
-        problem, [track.between(burn.start - _MARGIN_S, last) for track in tracks], fitted
-    )[:_MOST_STATIONS]
+    seen = problem.compared(fitted, (burn.start - _MARGIN_S, last))
+    after = [one for one in seen if one.track.site.name in stations][:_MOST_STATIONS]
     before = compare_tracks([compared.track for compared in after], without, problem.candidate.pattern)
     result = {}
     for old, new, steps in zip(before, after, _without_clock(after), strict=True):
@@ -117,12 +120,6 @@ def _best_pass(problem: EstimationProblem, without: Orbit, fitted: Orbit, passes
     )
     joint = np.interp(times, max(own, key=len).times, old - new)
     return np.column_stack([times, passes.best.phase, joint - joint[0], *passes.models])[::4]
-
-
-def _compare_tracks(problem: EstimationProblem, tracks: Sequence[Track], orbit: Orbit) -> list[ComparedTrack]:
-    return compare_tracks(
-        tracks, orbit, problem.candidate.pattern, problem.settings.observations.elevation_mask_deg
-    )
 
 
 def _degrees(site: Site) -> np.ndarray:

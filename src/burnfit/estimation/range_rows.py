@@ -1,31 +1,33 @@
-"""Stations' code and phase as rows of the joint fit."""
+"""Stations' code and phase as a block of evidence."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
-from burnfit.arcs.product_rows import mean_motion
-from burnfit.basics.constants import LIGHT_M_S, SAMPLING_S
+from burnfit.basics.constants import LIGHT_M_S
 from burnfit.estimation.residuals import ComparedTrack, compare_tracks
-from burnfit.estimation.track_noise import clock_jumps, clock_walk, noisiness
+from burnfit.estimation.track_noise import clock_walk, noisiness
 from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.calibration import low_elevation
 from burnfit.gnss.signals import slots_of
 from burnfit.gnss.site import is_crowded, spread_out
+from burnfit.gnss.statistics import median
 from burnfit.gnss.tracking import Track
-from burnfit.settings import SearchSettings, Settings
+from burnfit.results.coverage import OBSERVATIONS
+from burnfit.settings import Settings
 from burnfit_fitting import noise
-from burnfit_fitting.joint import Solution
-from burnfit_fitting.model import Burn, Orbit, Rows
+from burnfit_fitting.evidence import RANGES, WATCH_MARGIN_S, WATCHED_SHARE, Covariance, Ranges
+from burnfit_fitting.fit import Fit
+from burnfit_fitting.model import Burn, Orbit, Window
+from burnfit_fitting.settings import SearchSettings
 from burnfit_orbit.vectors import norm
 
-RANGES = "ranges"
 _FAR_S, _NEAR_S = 900.0, 300.0
+_LASTING_EPOCHS = 9
 _CALIBRATED_SHARE = 0.05  # of the antenna offset's sigma that remains with ANTEX
-_CLOCK_STEP_M_S = 0.1
-_MARGIN_S, _WATCHED_SHARE = 4 * SAMPLING_S, 0.6
 
 
 @dataclass(frozen=True)
@@ -39,109 +41,87 @@ class _Sample:
     noisiness: np.ndarray
 
 
-@dataclass(frozen=True)
-class RangeRows:
-    """The rows, and what went into them."""
-
-    rows: Rows
-    stations: tuple[str, ...]
-    evidence: tuple[str, ...]
-    step_stations: np.ndarray  # the first rows are steps of the phase: whose, and from when to when
-    step_spans: np.ndarray
-
-    def watching(self, solution: Solution, start: float, end: float) -> list[str]:
-        """The stations whose phase, as the fit used it, runs through most of a span and a margin."""
-        first, last = start - _MARGIN_S, end + _MARGIN_S
-        seconds = np.diff(self.step_spans.clip(first, last))[:, 0]
-        rejected = np.array(solution.system.rejected_in(self.rows), int)
-        seconds[rejected[rejected < len(seconds)]] = 0
-        needed = _WATCHED_SHARE * (last - first)
-        return [name for name in self.stations if seconds[self.step_stations == name].sum() >= needed]
-
-
 def range_rows(
-    tracks: Sequence[Track],
-    orbit: Orbit,
-    burns: Sequence[Burn],
-    pattern: Pattern,
-    settings: Settings,
-    *,
-    clock_steps: Sequence[float] = (),
-    with_phase: bool = True,
-) -> RangeRows | None:
-    """Every epoch in and around each burn, and fewer elsewhere. The clock's rate may step at `clock_steps`.
+    seen: Sequence[ComparedTrack], near: Fit, pattern: Pattern, settings: Settings, *, with_phase: bool = True
+) -> Ranges | None:
+    """Every epoch in and around a fit's burns and where the phase leaves its orbit, and fewer elsewhere.
 
     The phase is differenced in time within each arc, with the full covariance. That is the same as
     estimating float ambiguities, and a slip that the tests missed spoils one row alone.
     """
-    seen = compare_tracks(tracks, orbit, pattern, settings.observations.elevation_mask_deg)
-    samples = _within_budget(
-        [
-            _sample(*pair, burns, settings.fit.longest_pause_s, with_phase)
-            for pair in zip(seen, noisiness(seen, settings.ranges), strict=True)
-        ],
-        burns,
-        settings.search,
-    )
-    if not samples:
+    burns, reach = near.burns, settings.fit.longest_pause_s
+    factors = noisiness(seen, [edge for burn in burns for edge in (burn.start, burn.end)], settings.ranges)
+    events = [*((b.start, b.end) for b in burns), *((t, t) for t in _first_departure(seen, settings.search))]
+    every = [_sample(*pair, events, reach, with_phase) for pair in zip(seen, factors, strict=True)]
+    if not (samples := _within_budget(every, burns, settings.search)):
         return None
     sampled = [sample.compared.track[sample.rows] for sample in samples]
 
-    def stacked(phase: Sequence[np.ndarray], code: Sequence[np.ndarray]) -> np.ndarray:
-        parts = ((p[s.phase], c[s.code]) for s, p, c in zip(samples, phase, code, strict=True))
+    def stacked(phase: Sequence[np.ndarray], code: Sequence[np.ndarray] | None = None) -> np.ndarray:
+        parts = ((p[s.phase], c[s.code]) for s, p, c in zip(samples, phase, code or phase, strict=True))
         return np.concatenate([part for pair in parts for part in pair])
 
     def observe(trial: Orbit) -> tuple[np.ndarray, np.ndarray]:
         residuals = [compared.residuals for compared in compare_tracks(sampled, trial, pattern)]
-        sight = [r.line_of_sight for r in residuals]
-        return stacked([r.phase for r in residuals], [r.code for r in residuals]), stacked(sight, sight)
+        misfits = stacked([r.phase for r in residuals], [r.code for r in residuals])
+        return misfits, stacked([r.line_of_sight for r in residuals])
 
-    times = stacked(*[[track.times for track in sampled]] * 2)
-    antenna = stacked(*[[s.compared.residuals.antenna_partials[s.rows] for s in samples]] * 2)
-    antenna = antenna * settings.ranges.antenna_offset_m * (_CALIBRATED_SHARE if pattern.offset.any() else 1)
-    states = orbit.states(times[:1])
-    shared = np.hstack([antenna, *(_relativity(times, burn, states[0]) for burn in burns)])
-    for step in clock_steps:
-        since = np.maximum(times - step, 0)[:, None]
-        shared = np.hstack([shared, since * _CLOCK_STEP_M_S, (since > 0) * _CLOCK_STEP_M_S * _FAR_S])
-    covariance = noise.clock_covariance(
-        times, clock_walk(seen), mean_motion(states[:, :3]), clock_jumps(seen), settings.ranges
-    )
-    covariance += shared @ shared.T
-    _add_station_noise(covariance, samples, settings)
-
+    times = stacked([np.round(track.times) for track in sampled])
     arcs = stacked(
-        [index * 1e10 + track.arc for index, track in enumerate(sampled)],
-        [np.full(len(t), np.nan) for t in sampled],
+        [i * 1e10 + t.arc for i, t in enumerate(sampled)], [np.full(len(t), np.nan) for t in sampled]
     )
-    evidence = [name for name, used in (("phase", np.isfinite(arcs)), ("code", np.isnan(arcs))) if used.any()]
-    stations = tuple(sorted({track.site.name for track in sampled}))
-    names = stacked(*[[np.full(len(track), track.site.name) for track in sampled]] * 2)
-    later = np.flatnonzero(np.diff(arcs) == 0) + 1
-    rows = Rows(RANGES, times, observe, covariance, _differences(arcs))
-    return RangeRows(
-        rows, stations, tuple(evidence), names[later], np.column_stack([times[later - 1], times[later]])
+    later, earlier, differences = _differences(arcs)
+
+    epochs, epoch = np.unique(times - times.min(), return_inverse=True)
+    clock = noise.clock_covariance(epochs, clock_walk(seen), near.model.dynamics.mean_motion, settings.ranges)
+    state = near.orbit.states(times[:1])[0]
+    shared = np.hstack(
+        [np.linalg.cholesky(clock)[epoch], *(_relativity(times, burn, state) for burn in burns)]
+    )
+    covariance = Covariance(
+        [_station_noise(sample, settings.ranges) for sample in samples], differences @ shared
+    )
+
+    antenna = stacked([s.compared.residuals.antenna_partials[s.rows] for s in samples])
+    antenna = antenna * settings.ranges.antenna_offset_m * (_CALIBRATED_SHARE if pattern.offset.any() else 1)
+    line = np.vander(epochs, 2)[epoch] * [settings.ranges.clock_rate_m_s, settings.ranges.clock_offset_m]
+    return Ranges(
+        *(RANGES, OBSERVATIONS, times, observe, covariance, {"clock": line, "antenna": antenna}, differences),
+        stations=stacked([np.full(len(track), track.site.name) for track in sampled])[later],
+        steps=np.column_stack([times[earlier], times[later]]),
     )
 
 
 def tracked_through(track: Track, start: float, end: float) -> bool:
     """Whether a station's phase runs through most of the time around a burn."""
-    near = track.between(start - _MARGIN_S, end + _MARGIN_S)
+    near = track.between(start - WATCH_MARGIN_S, end + WATCH_MARGIN_S)
     linked = np.diff(near.times)[np.diff(near.arc) == 0].sum()
-    return bool(linked >= _WATCHED_SHARE * (end - start + 2 * _MARGIN_S))
+    return bool(linked >= WATCHED_SHARE * (end - start + 2 * WATCH_MARGIN_S))
+
+
+def _first_departure(seen: Sequence[ComparedTrack], search: SearchSettings) -> list[float]:
+    """The first time, if any, from which a station's range rate stays off the orbit's."""
+    times = []
+    for compared in (compared for compared in seen if len(compared.track) > _LASTING_EPOCHS):
+        rates = compared.steps() / np.diff(compared.track.times, prepend=np.nan)
+        lasting = median(sliding_window_view(rates, _LASTING_EPOCHS))
+        times += compared.track.times[: len(lasting)][np.abs(lasting) > search.departure_m_s][:1].tolist()
+    return sorted(times)[:1]
 
 
 def _sample(
-    compared: ComparedTrack, factors: np.ndarray, burns: Sequence[Burn], reach_s: float, with_phase: bool
+    compared: ComparedTrack, factors: np.ndarray, events: Sequence[Window], reach_s: float, with_phase: bool
 ) -> _Sample:
     track = compared.track
     slots = slots_of(track.times)
     chosen = slots % _FAR_S == 0
-    for burn in burns:
-        edge = np.minimum(np.abs(slots - burn.start), np.abs(slots - burn.end))
-        chosen |= (edge <= 4 * _FAR_S) & (slots % _NEAR_S == 0)
-        chosen |= (slots >= burn.start - reach_s) & (slots <= burn.end + reach_s)
+    for start, end in events:
+        chosen |= (np.minimum(np.abs(slots - start), np.abs(slots - end)) <= 4 * _FAR_S) & (
+            slots % _NEAR_S == 0
+        )
+        chosen |= (slots >= start - reach_s) & (slots <= end + reach_s)
     chosen[-1] = True  # the newest data matter most just after a burn
+    chosen[:-1] |= np.diff(slots) > _FAR_S  # and so do a pass's last
     rows = np.flatnonzero(chosen)
     _, arc, counts = np.unique(track.arc[rows], return_inverse=True, return_counts=True)
     phase = (counts[arc] > 1) & np.isfinite(track.phase[rows]) & with_phase
@@ -177,20 +157,18 @@ def _within_budget(samples: list[_Sample], burns: Sequence[Burn], search: Search
     return kept
 
 
-def _add_station_noise(covariance: np.ndarray, samples: Sequence[_Sample], settings: Settings) -> None:
-    begin = 0
-    for sample in samples:
-        track = sample.compared.track[sample.rows]
-        by_elevation = low_elevation(sample.compared.residuals.sin_elevation[sample.rows])
-        phase = track.times[sample.phase], sample.noisiness[sample.phase], track.white_sigma, track.slow_sigma
-        for block in (
-            noise.phase_covariance(*phase, settings.ranges),
-            noise.code_covariance(
-                track.times[sample.code], by_elevation[sample.code], track.code_bias_sigma, settings.ranges
-            ),
-        ):
-            covariance[begin : begin + len(block), begin : begin + len(block)] += block
-            begin += len(block)
+def _station_noise(sample: _Sample, model: noise.RangeNoise) -> np.ndarray:
+    """The covariance of one track's fitted rows: the steps of its phase, then its code."""
+    track = sample.compared.track[sample.rows]
+    by_elevation = low_elevation(sample.compared.residuals.sin_elevation[sample.rows])
+    given = track.times[sample.phase], sample.noisiness[sample.phase], track.white_sigma, track.slow_sigma
+    linked = np.diff(track.arc[sample.phase]) == 0
+    steps = np.diff(np.diff(noise.phase_covariance(*given, model), axis=0)[linked], axis=1)[:, linked]
+    code = track.times[sample.code], by_elevation[sample.code], track.code_bias_sigma
+    covariance = np.zeros((len(steps) + len(code[0]),) * 2)
+    covariance[: len(steps), : len(steps)] = steps
+    covariance[len(steps) :, len(steps) :] = noise.code_covariance(*code, model)
+    return covariance
 
 
 def _relativity(times: np.ndarray, burn: Burn, state: np.ndarray) -> np.ndarray:
@@ -201,10 +179,10 @@ def _relativity(times: np.ndarray, burn: Burn, state: np.ndarray) -> np.ndarray:
     return np.column_stack([step * done, rate * np.maximum(times - burn.epoch, 0)])
 
 
-def _differences(arcs: np.ndarray) -> sparse.csr_array:
-    """Phase rows less the one before in their arc; code rows, marked NaN, as they are."""
-    identity = sparse.eye_array(len(arcs), format="csr")
-    later = np.flatnonzero(np.diff(arcs) == 0) + 1
-    return sparse.vstack(
-        [identity[later] - identity[later - 1], identity[np.flatnonzero(np.isnan(arcs))]], format="csr"
-    )
+def _differences(arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
+    """Phase rows less the one before in their arc, and code rows, marked NaN, as they are: for each fitted
+    row its later and its earlier raw row, and the matrix that forms them."""
+    is_step = np.diff(arcs, prepend=np.nan) == 0
+    later, identity = np.flatnonzero(is_step | np.isnan(arcs)), sparse.eye_array(len(arcs), format="csr")
+    earlier = later - is_step[later]
+    return later, earlier, (identity[later] - identity[earlier] * is_step[later, None]).tocsr()

@@ -9,11 +9,11 @@ from burnfit.basics.constants import SAMPLING_S
 from burnfit.estimation.residuals import ComparedTrack
 from burnfit.gnss.calibration import low_elevation
 from burnfit.gnss.signals import slots_of
-from burnfit.gnss.statistics import median, spread
+from burnfit.gnss.statistics import spread
 from burnfit_fitting.noise import RangeNoise
 
 _LOCAL_EPOCHS, _SPIKE_SIGMAS, _CHANCE_EXCESS = 15, 6.0, 0.5
-_CLOCK_JUMP_M = 0.5
+_EDGE_S = 150.0
 _WALK_LAG = 4
 _WALK_LIMITS_M2_S = (0.002**2 / 30, 0.1**2 / 30)  # a maser's, and several times the worst caesium's
 
@@ -38,11 +38,11 @@ def clock_walk(seen: Sequence[ComparedTrack]) -> float:
     return float(np.clip(np.average(walks, weights=counts), *_WALK_LIMITS_M2_S))
 
 
-def noisiness(seen: Sequence[ComparedTrack], noise: RangeNoise) -> list[np.ndarray]:
+def noisiness(seen: Sequence[ComparedTrack], edges: Sequence[float], noise: RangeNoise) -> list[np.ndarray]:
     """For each track, how many times its station's zenith noise each epoch has.
 
     That follows from the elevation, unless the phase disagrees more with the other stations' around that
-    time, as where multipath comes from one direction.
+    time, as where multipath comes from one direction. Near the `edges` of a burn, its timing may be to blame.
     """
     factors = [low_elevation(compared.residuals.sin_elevation) for compared in seen]
     slots = [(slots_of(compared.track.times) // SAMPLING_S).astype(int) for compared in seen]
@@ -54,6 +54,8 @@ def noisiness(seen: Sequence[ComparedTrack], noise: RangeNoise) -> list[np.ndarr
         fast = (noise.fast_share * compared.track.slow_sigma) ** 2 * SAMPLING_S / noise.fast_s
         steps[row, own] = compared.steps()
         variances[row, own] = 2 * (compared.track.white_sigma**2 + fast) * factor**2
+    for edge in edges:
+        steps[:, np.abs((first + np.arange(steps.shape[1])) * SAMPLING_S - edge) < _EDGE_S] = np.nan
     misfits = np.minimum(_squared_misfits(steps, variances), _SPIKE_SIGMAS**2)
     for factor, own, misfit in zip(factors, columns, misfits, strict=True):
         factor *= np.sqrt(np.maximum(1, _local_mean(misfit)[own] - _CHANCE_EXCESS))
@@ -75,18 +77,3 @@ def _local_mean(values: np.ndarray) -> np.ndarray:
     window = np.ones(2 * _LOCAL_EPOCHS + 1)
     total, count = np.convolve(np.nan_to_num(values), window), np.convolve(np.isfinite(values), window)
     return (total / np.maximum(count, _LOCAL_EPOCHS))[_LOCAL_EPOCHS:]
-
-
-def clock_jumps(seen: Sequence[ComparedTrack]) -> np.ndarray:
-    """Times just before a one-epoch step that every station in view shares.
-
-    A burn changes the rate instead.
-    """
-    times, spikes = [np.zeros(0)], [np.zeros(0, bool)]
-    for compared in seen:
-        steps = compared.steps()
-        around = median(sliding_window_view(np.pad(steps, 2, constant_values=np.nan), 5))
-        times.append(np.round(compared.track.times[np.isfinite(steps)]))
-        spikes.append(np.abs(steps - around)[np.isfinite(steps)] > _CLOCK_JUMP_M)
-    epochs, index = np.unique(np.concatenate(times), return_inverse=True)
-    return epochs[np.bincount(index, ~np.concatenate(spikes), len(epochs)) == 0] - 1

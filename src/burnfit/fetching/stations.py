@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from burnfit.arcs.fit import FAILURES
 from burnfit.basics import gpstime
+from burnfit.basics.gpstime import HOUR
 from burnfit.errors import UsageError
-from burnfit.estimation.between_arcs import suspected_burn
-from burnfit.estimation.problem import EstimationProblem
+from burnfit.estimation.resolve import sight
 from burnfit.formats.wrappers import read_unicode
 from burnfit.gnss.site import spread_out
 from burnfit.inputs.index import index
@@ -58,17 +57,20 @@ def read_network(paths: Sequence[Path]) -> Network:
 
 def _watchers(candidate: Candidate, network: Network, count: int) -> set[tuple[int, str]]:
     """Stations far apart that see the burn, or, where its time is unknown, any part of the window."""
-    try:
-        problem = EstimationProblem(candidate, Settings())
-        burn = suspected_burn(problem) if problem.other_arc else None
-    except FAILURES:
+    sighting = sight(candidate, Settings())
+    if sighting.cleared or sighting.times is None or sighting.positions is None or candidate.before is None:
         return set()
-    if (problem.other_arc and burn is None) or candidate.before is None:
-        return set()
-    times = np.array([burn.epoch]) if burn else np.linspace(*problem.window, 26)[1:-1]
-    names, sites = list(network), np.array(list(network.values()))
-    sight = unit(problem.prediction.orbit.states(times)[:, None, :3] - sites)
-    seeing = np.flatnonzero((dot(sight, unit(sites)) > _LOWEST_SINE).any(axis=0))
+    inside = np.flatnonzero(
+        (sighting.times > candidate.first + HOUR / 2) & (sighting.times < candidate.last - HOUR / 2)
+    )
+    rows = [int(np.argmin(np.abs(sighting.times - epoch))) for epoch in sighting.epochs] or inside.tolist()
+    names, sites, times = (
+        list(network),
+        np.array(list(network.values())),
+        np.array(sighting.epochs or sighting.times[rows]),
+    )
+    lines = unit(sighting.positions[rows, None] - sites)
+    seeing = np.flatnonzero((dot(lines, unit(sites)) > _LOWEST_SINE).any(axis=0))
     return {
         (int(day), names[seeing[place]])
         for place in spread_out(sites[seeing])[:count]

@@ -6,12 +6,14 @@ import erfa
 import numpy as np
 
 from burnfit.basics import gpstime
+from burnfit.basics.constants import SAMPLING_S
 from burnfit.basics.gpstime import DAY
 from burnfit_orbit.constants import ASTRONOMICAL_UNIT_M, GM_MOON, GM_SUN
 from burnfit_orbit.vectors import norm, rotate_z
 
 _GPS_EPOCH_JD = 2444244.5
 _TT_AHEAD_S = 51.184
+_TABLE_ROWS = 2 * 2880
 _NODES = np.linspace(0, 1, 9)  # of a day; a chord between two takes 0.01 % off the Moon's distance
 
 
@@ -23,12 +25,12 @@ def rotation_angle(times: np.ndarray) -> np.ndarray:
 
 def sun(times: np.ndarray) -> np.ndarray:
     """Earth-fixed position, m."""
-    return _earth_fixed(times, 0)
+    return _looked_up(times, 0)
 
 
 def moon(times: np.ndarray) -> np.ndarray:
     """Earth-fixed position, m."""
-    return _earth_fixed(times, 1)
+    return _looked_up(times, 1)
 
 
 def attraction(positions: np.ndarray, sun: np.ndarray, moon: np.ndarray) -> np.ndarray:
@@ -40,9 +42,22 @@ def attraction(positions: np.ndarray, sun: np.ndarray, moon: np.ndarray) -> np.n
     return total
 
 
-def _earth_fixed(times: np.ndarray, body: int) -> np.ndarray:
+def _looked_up(times: np.ndarray, body: int) -> np.ndarray:
+    """Nearly all times asked for are the same few days' epochs, which are worked out once."""
     if not len(times):
         return np.zeros((0, 3))
+    day = float(times.min() // DAY)
+    rows = (times - day * DAY) / SAMPLING_S
+    on_grid = (rows == np.floor(rows)).all() and rows.max() < _TABLE_ROWS
+    return _table(day, body)[rows.astype(int)] if on_grid else _earth_fixed(times, body)
+
+
+@lru_cache(maxsize=8)
+def _table(first_day: float, body: int) -> np.ndarray:
+    return _earth_fixed(first_day * DAY + np.arange(_TABLE_ROWS) * SAMPLING_S, body)
+
+
+def _earth_fixed(times: np.ndarray, body: int) -> np.ndarray:
     days = np.unique(times // DAY)
     nodes = (days[:, None] + _NODES).ravel() * DAY
     table = np.vstack([_day_of_nodes(day)[body] for day in days.tolist()])

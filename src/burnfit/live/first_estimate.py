@@ -13,7 +13,7 @@ from burnfit.estimation.resolve import resolve
 from burnfit.gnss.signals import CODE, Signals, join
 from burnfit.gnss.site import spread_out
 from burnfit.gnss.tracking import Track, extract_tracks
-from burnfit.results.quality import RUNNING
+from burnfit.results.codes import RUNNING
 from burnfit.results.types import Detection, Maneuver, ThrustStretch
 from burnfit.screening.suspicions import from_alarms
 from burnfit.settings import Settings
@@ -104,7 +104,7 @@ class FirstEstimates:
         alarms = [(satellite, pursuit.start), (satellite, min(now, pursuit.start + DAY))]
         for candidate in from_alarms(prediction.products, alarms, now, self._settings.screening):
             burns = resolve(candidate, pursuit.tracks, self._settings).maneuvers
-            if burns and not any(w.startswith(RUNNING) for w in burns[-1].warnings):
+            if burns and RUNNING not in burns[-1].codes:
                 sigma = float(np.linalg.norm([burn.dv_rac_sigma_mm_s for burn in burns])) / 1e3
                 if orbit := prediction.new_orbit(
                     candidate, [part for m in burns for part in _thrusts(m)], sigma

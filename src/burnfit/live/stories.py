@@ -7,10 +7,10 @@ from typing import Any
 
 from burnfit.detectors.events import Events
 from burnfit.detectors.names import MANEUVER
-from burnfit.detectors.network import ALREADY_OFF, METHOD
+from burnfit.detectors.network import METHOD
+from burnfit.results.codes import ALREADY_OFF, RUNNING
 from burnfit.results.identity import is_same_burn, labelled
 from burnfit.results.json_values import to_plain
-from burnfit.results.quality import RUNNING
 from burnfit.results.types import Detection, Maneuver
 
 RAISED, CONFIRMED, BURNING, ENDED, MEASURED, UNCONFIRMED = (
@@ -101,7 +101,7 @@ class Stories:
         if story is None or story.latest is None or MEASURED not in story.told:
             return False
         after = alarm.start > (story.latest.end or story.latest.epoch) + self._pause
-        return after and alarm.kind == MANEUVER and _is_shared(alarm) and ALREADY_OFF not in alarm.note
+        return after and alarm.kind == MANEUVER and _is_shared(alarm) and ALREADY_OFF not in alarm.codes
 
 
 def _is_shared(alarm: Detection) -> bool:
@@ -109,7 +109,7 @@ def _is_shared(alarm: Detection) -> bool:
 
 
 def _is_running(burn: Maneuver) -> bool:
-    return any(warning.startswith(RUNNING) for warning in burn.warnings)
+    return RUNNING in burn.codes
 
 
 def _own_burn(story: _Story, burns: Sequence[Maneuver]) -> Maneuver | None:

@@ -9,8 +9,7 @@ from burnfit.basics.gpstime import from_datetime, stamp
 from burnfit.catalogue import last_arcs
 from burnfit.catalogue.ledger import Ledger, Outcome, Period, digest
 from burnfit.errors import Skipped
-from burnfit.estimation.resolve import cleared_by_orbits, resolve
-from burnfit.estimation.sighting import sight
+from burnfit.estimation.resolve import resolve, sight
 from burnfit.estimation.verdict import Verdict
 from burnfit.gnss.tracking import Track
 from burnfit.inputs.index import ORBITS, Entry, StationDays
@@ -63,8 +62,7 @@ def run(periods: Sequence[PeriodFiles], request: Request, ledger: Ledger, worker
         _with_files(c, own, request) for own in suspicions for c in own.own_candidates if request.wants(c)
     ]
     pending = [item for item in asked if item.key not in ledger.outcomes]
-    pending = _clear_by_orbits(pending, settings, ledger, workers)
-    _choose_stations(pending, settings, workers)
+    pending = _compare_arcs(pending, settings, ledger, workers)
     _fit(pending, settings, ledger, workers)
     for own in suspicions:
         ledger.add(own.files.key, _finished(own, [item.key for item in asked if item.period is own]))
@@ -83,51 +81,37 @@ def _with_files(candidate: Candidate, period: Suspicions, request: Request) -> _
     return _OpenCandidate(candidate, period, key, stations, sorted(set(dated)), request.recipe)
 
 
-def _clear_by_orbits(
+def _compare_arcs(
     pending: list[_OpenCandidate], settings: Settings, ledger: Ledger, workers: Workers
 ) -> list[_OpenCandidate]:
-    """Most gaps are no burn, and their days' observations need never be read."""
+    """Most gaps are no burn, and their days' observations need never be read. For the others the arcs say
+    which stations see the satellite."""
     tested = [item for item in pending if item.stations]
-    verdicts = workers.map(
-        "Comparing arcs", cleared_by_orbits, [(item.candidate, settings) for item in tested]
-    )
-    for item, verdict in zip(tested, verdicts, strict=True):
-        if verdict:
-            ledger.add(item.key, _outcome(item, verdict))
+    sightings = workers.map("Comparing arcs", sight, [(item.candidate, settings) for item in tested])
+    for item, sighting in zip(tested, sightings, strict=True):
+        if sighting.cleared:
+            ledger.add(item.key, _outcome(item, sighting.cleared))
+        else:
+            item.choice = StationChoice(item.candidate.satellite, item.stations, sighting, settings.search)
     return [item for item in pending if item.key not in ledger.outcomes]
-
-
-def _choose_stations(pending: Sequence[_OpenCandidate], settings: Settings, workers: Workers) -> None:
-    large = [
-        item for item in pending if len({name for _, name in item.stations}) > settings.search.most_stations
-    ]
-    found = workers.map("Choosing stations", sight, [(item.candidate, settings) for item in large])
-    sightings = {item.key: sighting for item, sighting in zip(large, found, strict=True)}
-    for item in pending:
-        item.choice = StationChoice(
-            item.candidate.satellite, item.stations, sightings.get(item.key), settings.search
-        )
 
 
 def _fit(pending: Sequence[_OpenCandidate], settings: Settings, ledger: Ledger, workers: Workers) -> None:
     """Where the first stations show a burn at a time that the arcs did not give, read its witnesses and
     refit."""
     readings: _Readings = {}
-    unsettled = list(pending)
+    open_items = list(pending)
     for is_last in (False, True):
-        while _read_more(unsettled, pending, readings, settings, workers):
+        while _read_more(open_items, pending, readings, settings, workers):
             pass
-        fitted, unsettled = unsettled, []
+        fitted, open_items = open_items, []
         fits = [(item.candidate, item.tracks, settings) for item in fitted]
         for item, verdict in zip(fitted, workers.map("Fitting candidates", resolve, fits), strict=True):
-            assert item.choice is not None
-            item.choice.epochs = [
-                from_datetime(m.epoch)
-                for m in verdict.maneuvers
-                if len(m.witnesses) < settings.search.witnesses - 1
-            ]
+            if item.choice:
+                few = (m for m in verdict.maneuvers if len(m.witnesses) < settings.search.witnesses - 1)
+                item.choice.epochs = [from_datetime(m.epoch) for m in few]
             if item.wanted() and not is_last:
-                unsettled.append(item)
+                open_items.append(item)
             else:
                 ledger.add(item.key, _outcome(item, verdict))
 
@@ -181,7 +165,9 @@ def _outcome(item: _OpenCandidate, verdict: Verdict) -> Outcome:
         suspicion="" if item.candidate.shared else ", ".join(item.candidate.reasons),
         beyond_files=names[0]
         in last_arcs.between(item.period.files.last_arcs, *item.candidate.span).satellites,
-        coverage=tuple(Span(stamp(first), stamp(last), names) for first, last in verdict.covered),
+        coverage=verdict.covered,
+        codes=(*item.candidate.codes, *(one.code for one in verdict.remarks)),
+        remarks=tuple(map(str, verdict.remarks)),
         evidence=verdict.evidence,
     )
 

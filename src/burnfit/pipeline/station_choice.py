@@ -5,14 +5,15 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from burnfit.estimation.range_rows import tracked_through
-from burnfit.estimation.sighting import Sighting
+from burnfit.estimation.resolve import Sighting
 from burnfit.gnss.site import is_crowded, spread_out
 from burnfit.gnss.tracking import Track
 from burnfit.inputs.index import Entry, StationDays
-from burnfit.settings import SearchSettings
-from burnfit_orbit.vectors import norm
+from burnfit_fitting.settings import SearchSettings
+from burnfit_orbit.vectors import dot, norm, unit
 
 _UNDER_GROUND_M = 6e6
+_LOWEST_SINE = np.sin(np.radians(12))
 
 
 def far_apart_first(stations: StationDays) -> dict[str, list[Entry]]:
@@ -32,7 +33,7 @@ class StationChoice:
     """
 
     def __init__(
-        self, satellite: str, stations: StationDays, sighting: Sighting | None, settings: SearchSettings
+        self, satellite: str, stations: StationDays, sighting: Sighting, settings: SearchSettings
     ) -> None:
         self._sighting, self._settings = sighting, settings
         files = far_apart_first(stations)
@@ -42,7 +43,7 @@ class StationChoice:
             for name, own in files.items()
             if self._is_small or any(satellite[0] in e.systems for e in own)
         }
-        self.epochs = [] if sighting is None or sighting.epoch is None else [sighting.epoch]
+        self.epochs = list(sighting.epochs)
 
     def wanted(self, read: Mapping[str, Sequence[Track]]) -> list[str]:
         """The stations to read next, given the tracks of those that have been; none once there are enough."""
@@ -81,7 +82,10 @@ class StationChoice:
         ]
         sites = np.reshape([self._files[name][0].position for name in names], (-1, 3))
         seeing = np.ones(len(names), bool)
-        if self._sighting:
+        times, positions = self._sighting.times, self._sighting.positions
+        if times is not None and positions is not None:
+            positions = positions if time is None else positions[[np.argmin(np.abs(times - time))]]
             placed = norm(sites) > _UNDER_GROUND_M
-            seeing[placed] = self._sighting.in_view(sites[placed], time)
+            sines = dot(unit(positions[:, None] - sites[placed]), unit(sites[placed]))
+            seeing[placed] = (sines > _LOWEST_SINE).any(axis=0)
         return [name for name, sees in zip(names, seeing, strict=True) if sees]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from burnfit.basics.gpstime import DAY, from_datetime, iso
-from burnfit.catalogue.findings import cleared_suspicions, findings
+from burnfit.catalogue.findings import cleared_suspicions, clock_faults, findings
 from burnfit.catalogue.ledger import Ledger, Outcome, Period
 from burnfit.errors import BurnfitError, Skipped
 from burnfit.inputs.index import ORBITS, Entry
@@ -17,7 +17,6 @@ from burnfit.results.coverage import EVIDENCE, clipped, joined, open_windows, un
 from burnfit.results.identity import labelled
 from burnfit.results.json_values import to_plain
 from burnfit.results.types import Result, Span
-from burnfit.screening.candidates import NAMED
 from burnfit_orbit.dynamics import earth_orientation_status
 
 
@@ -47,7 +46,7 @@ def assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped],
             "upgrade astropy-iers-data or set BURNFIT_EOP."
             for span in beyond[:1]
         )
-        + tuple(faults),
+        + (*faults, *clock_faults(done.outcomes.values())),
         coverage=coverage,
         coverage_evidence=tuple(name for name in EVIDENCE if any(name in item.evidence for item in finished)),
         uncovered=uncovered(orbits, coverage, unresolved),
@@ -91,7 +90,7 @@ def answered(result: Result, done: Ledger, request: Request, notes: Sequence[str
             "\n".join([f"the files hold no usable orbit{within}", *map(str, result.skipped[:10])])
         )
     absent = check_known(request.satellites, {name for span in spans for name in span.satellites})
-    named = [outcome.window for outcome in done.outcomes.values() if NAMED in outcome.suspicion]
+    named = [outcome.window for outcome in done.outcomes.values() if outcome.is_named]
     for suspect in request.suspects:
         if not clipped(named, [suspect.satellite], suspect.first, suspect.last):
             raise BurnfitError(

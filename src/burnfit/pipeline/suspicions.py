@@ -5,22 +5,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from burnfit.basics.gpstime import DAY, HOUR, stamp
+from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.errors import Skipped
 from burnfit.inputs.loading import PRODUCTS, product_entries
 from burnfit.pipeline import tasks
 from burnfit.pipeline.planning import LOOK_BACK_S, PeriodFiles, Request
 from burnfit.pipeline.workers import Workers
-from burnfit.results.coverage import OBSERVATIONS
+from burnfit.results.codes import ALARM
+from burnfit.results.coverage import OBSERVATIONS, sized_span
 from burnfit.results.types import Span
-from burnfit.screening.candidates import ALARM, Candidate
+from burnfit.screening.candidates import Candidate
 
 _SCREENED = tuple(kind for kind in PRODUCTS if kind != "clock")
 
 
 @dataclass(frozen=True)
 class Suspicions:
-    """What the first stage leaves to be fitted, and what it has settled."""
+    """What the first stage leaves to be fitted, and what it has cleared."""
 
     files: PeriodFiles
     candidates: list[Candidate]  # also those whose windows begin in a neighbouring period
@@ -43,7 +44,7 @@ class Suspicions:
     def account_for(self, satellite: str, time: float) -> bool:
         """Whether a candidate answers an alarm. Two arcs that may both be the old prediction do not."""
         own = (c for c in self.candidates if c.satellite == satellite)
-        return any(c.first <= time <= min(c.last, c.vouched_until) for c in own)
+        return any(c.first <= time <= min(c.last, c.verified_until) for c in own)
 
 
 def find_suspicions(periods: Sequence[PeriodFiles], request: Request, workers: Workers) -> list[Suspicions]:
@@ -89,7 +90,7 @@ def _add_detectors(found: Suspicions, screened: tasks.Screened, request: Request
         for name, last in watched.on_course_until.items():
             if starts := [first for first in screened.stretch_starts.get(name, ()) if first < last]:
                 found.cleared.setdefault(OBSERVATIONS, []).append(
-                    Span(stamp(starts[-1]), stamp(last), (name,))
+                    sized_span(name, starts[-1], last, request.settings.detectors.smallest_dv_m_s)
                 )
         alarms += [alarm for alarm in watched.alarms if not found.account_for(*alarm)]
     if alarms:

@@ -25,11 +25,12 @@ from burnfit.gnss.vetting import vetted
 from burnfit.inputs.index import ORBITS, Entry, station_days
 from burnfit.inputs.loading import load_products, load_signals, read_all, station_notes
 from burnfit.pipeline.station_choice import far_apart_first
-from burnfit.results.coverage import joined
+from burnfit.results.codes import APPARENT, remark
+from burnfit.results.coverage import clipped, joined
 from burnfit.results.types import Span, Unresolved
 from burnfit.screening.arcs import sources
 from burnfit.screening.candidates import Candidate, Suspect
-from burnfit.screening.cleared import Interval, interruptions, measured, orbit_days, vouched, within
+from burnfit.screening.cleared import Interval, interruptions, measured, orbit_days, verified, within
 from burnfit.screening.suspicions import from_alarms, from_suspects, histories, screen
 from burnfit.settings import ScreeningSettings, Settings
 
@@ -67,7 +68,7 @@ class Screened:
     orbits: tuple[Span, ...]
     precise: tuple[Span, ...]  # where SP3 records run unbroken
     stretch_starts: dict[str, list[float]]
-    unwatched: dict[int, frozenset[str]]  # by day, the satellites that only the detectors can vouch for
+    unwatched: dict[int, frozenset[str]]  # by day, the satellites that only the detectors can clear
     skipped: tuple[Skipped, ...]
 
 
@@ -96,9 +97,10 @@ def screen_period(
     ] + named
     cleared: dict[str, list[Span]] = {}
     for name, history in known.items():
-        for first, last in within(vouched(history), *period):
-            for evidence in sources(s.arc.between(first, last) for s in history):
-                cleared.setdefault(evidence, []).append(Span(stamp(first), stamp(last), (name,)))
+        for arc, whole_span in verified(name, history, settings):
+            for part in clipped([whole_span], (), *period):
+                for evidence in sources([arc.between(*map(gpstime.from_datetime, (part.start, part.end)))]):
+                    cleared.setdefault(evidence, []).append(part)
         skipped += _too_broken(products, entries, name, interruptions(history), period, settings.screening)
     orbits = joined(
         Span(stamp(first), stamp(last), (name,))
@@ -122,7 +124,7 @@ def screen_period(
 
 
 def watch_day(entries: Sequence[Entry], satellites: frozenset[str], settings: Settings) -> Watched:
-    """Run the detectors on one day's observations. Ranges that follow a prediction vouch for it."""
+    """Run the detectors on one day's observations. Ranges that follow a prediction verify it."""
     network = list(far_apart_first(station_days(entries)).items())
     stations = dict(network[: round(_WATCHING_SHARE * settings.search.most_stations)])
     chosen = [entry for files in stations.values() for entry in files]
@@ -191,19 +193,13 @@ def table_outcome(entry: Entry, settings: Settings) -> Outcome:
     found = apparent(
         passes_of_table(table, settings.passes), None, thrusters.acceleration(None), settings.passes
     )
-    unresolved = [
-        Unresolved(
-            window.satellites[0],
-            window.start,
-            window.end,
-            f"the observation table shows an apparent burn of {best.apparent_dv_mm_s:.0f} mm/s from "
-            f"{iso(best.apparent_start, 0)} at {best.station}; the true ΔV "
-            "needs orbits and RINEX observations",
-            found.estimates,
-        )
-        for best in found.estimates
-        if best.best
+    reasons = [
+        remark(APPARENT, size=one.apparent_dv_mm_s, time=iso(one.apparent_start, 0), station=one.station)
+        for one in found.estimates
+        if one.best
     ]
+    given = window.satellites[0], window.start, window.end
+    unresolved = [Unresolved(*given, str(reason), found.estimates, (reason.code,)) for reason in reasons]
     return Outcome(window, (), tuple(unresolved), tuple(skipped), (entry.path,))
 
 
@@ -252,7 +248,7 @@ def _unwatched(products: Products, found: Sequence[Candidate], first: float, las
     fitted = {
         c.satellite
         for c in found
-        if c.span[0] <= first and last <= (min(c.span[1], c.vouched_until) if c.after else c.last)
+        if c.span[0] <= first and last <= (min(c.span[1], c.verified_until) if c.after else c.last)
     }
 
     def is_measured(name: str) -> bool:

@@ -1,5 +1,7 @@
 """The spans that a result speaks for: only there does "no burn" mean anything."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -8,6 +10,7 @@ from burnfit.basics.gpstime import from_datetime, stamp
 from burnfit.results.types import Span, Unresolved
 
 SP3, BROADCAST, OBSERVATIONS = EVIDENCE = "sp3", "broadcast", "observations"
+_SIZE_STEPS, _UNSIZED = (1, 1.5, 2, 3, 5, 7, 10), 1e99
 _SEAM = timedelta(minutes=20)  # daily files end a little before midnight
 
 
@@ -18,25 +21,55 @@ def clipped(spans: Iterable[Span], satellites: Sequence[str], first: float, last
         begin, end = max(from_datetime(span.start), first), min(from_datetime(span.end), last)
         names = tuple(name for name in span.satellites if not satellites or name in satellites)
         if begin < end and names:
-            result.append(Span(stamp(begin), stamp(end), names))
+            result.append(replace(span, start=stamp(begin), end=stamp(end), satellites=names))
     return result
+
+
+def sized_span(satellite: str, first: float, last: float, smallest_m_s: float) -> Span:
+    """With its size rounded up to one of a few steps, so that satellites and days can share a span."""
+    unit = 10.0 ** math.floor(math.log10(smallest_m_s * 1e3))
+    size = next(step * unit for step in _SIZE_STEPS if step * unit >= smallest_m_s * 1e3 * (1 - 1e-9))
+    return Span(stamp(first), stamp(last), (satellite,), float(f"{size:.2g}"))
 
 
 def joined(spans: Iterable[Span], seam: timedelta = _SEAM) -> tuple[Span, ...]:
     """The same coverage in few spans: merged for each satellite, then shared among those that agree."""
     own: dict[str, list[Span]] = {}
-    for span in sorted(spans, key=lambda span: span.start):
+    for span in spans:
         for name in span.satellites:
-            earlier = own.setdefault(name, [])
-            if earlier and span.start - earlier[-1].end <= seam:
-                earlier[-1] = replace(earlier[-1], end=max(earlier[-1].end, span.end))
-            else:
-                earlier.append(span)
-    shared: dict[tuple[datetime, datetime], list[str]] = {}
-    for name, merged in sorted(own.items()):
-        for span in merged:
-            shared.setdefault((span.start, span.end), []).append(name)
-    return tuple(Span(start, end, tuple(names)) for (start, end), names in sorted(shared.items()))
+            own.setdefault(name, []).append(span)
+    shared: dict[tuple[datetime, datetime, float], list[str]] = {}
+    for name in sorted(own):
+        for piece in _merged(own[name], seam):
+            shared.setdefault(piece, []).append(name)
+    return tuple(
+        Span(start, end, tuple(names), size if size < _UNSIZED else None)
+        for (start, end, size), names in sorted(shared.items())
+    )
+
+
+def unsized(spans: Iterable[Span]) -> tuple[Span, ...]:
+    """Joined whatever their sizes."""
+    return joined(replace(span, smallest_dv_mm_s=None) for span in spans)
+
+
+def _merged(spans: Sequence[Span], seam: timedelta) -> list[tuple[datetime, datetime, float]]:
+    """Where spans overlap, the smallest size holds."""
+    edges = sorted({time for span in spans for time in (span.start, span.end)})
+    sizes = [math.inf] * len(edges)
+    for span in spans:
+        for index in range(bisect_left(edges, span.start), bisect_left(edges, span.end)):
+            sizes[index] = min(sizes[index], span.smallest_dv_mm_s or _UNSIZED)
+    pieces: list[tuple[datetime, datetime, float]] = []
+    for start, end, size in zip(edges, edges[1:], sizes, strict=False):
+        if size < math.inf and pieces and start - pieces[-1][1] <= seam:
+            first, _, earlier = pieces.pop()
+            pieces += (
+                [(first, end, size)] if size == earlier else [(first, start, earlier), (start, end, size)]
+            )
+        elif size < math.inf:
+            pieces.append((start, end, size))
+    return pieces
 
 
 def without(
@@ -54,7 +87,7 @@ def without(
             for hole in (h for h in own_holes.get(name, ()) if h.start < span.end and span.start < h.end):
                 early = [(a, min(b, hole.start)) for a, b in parts if a < hole.start]
                 parts = early + [(max(a, hole.end), b) for a, b in parts if b > hole.end]
-            left += [Span(a, b, (name,)) for a, b in parts if b - a > shortest]
+            left += [Span(a, b, (name,), span.smallest_dv_mm_s) for a, b in parts if b - a > shortest]
     return joined(left, timedelta())
 
 

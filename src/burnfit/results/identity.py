@@ -6,10 +6,13 @@ from datetime import datetime
 from itertools import count
 from math import hypot
 
+from burnfit.results.codes import RUNNING
+from burnfit.results.older import coded_burn
 from burnfit.results.quality import quality
 from burnfit.results.types import Maneuver
 
 _SAME_BURN_S, _FARTHEST_S = 1200.0, 1.5 * 86400
+_SHORTEST_PAUSE_S, _PARTIAL_SHARE = 900.0, 0.05
 
 
 def seconds_apart(one: Maneuver, other: Maneuver) -> float:
@@ -24,6 +27,17 @@ def is_same_burn(one: Maneuver, other: Maneuver) -> bool:
     return one.satellite == other.satellite and seconds_apart(one, other) < min(reach, _FARTHEST_S)
 
 
+def is_repeat(one: Maneuver, other: Maneuver) -> bool:
+    """Whether two windows have found one burn: two burns cannot lie so close, or their ΔV agree as well."""
+    parts = zip(
+        one.dv_rac_mm_s, other.dv_rac_mm_s, one.dv_rac_sigma_mm_s, other.dv_rac_sigma_mm_s, strict=True
+    )
+    leeway = _PARTIAL_SHARE * max(one.dv_mm_s, other.dv_mm_s)
+    alike = all(abs(a - b) <= 4 * hypot(sigma_a, sigma_b) + leeway for a, b, sigma_a, sigma_b in parts)
+    growing = RUNNING in one.codes + other.codes
+    return is_same_burn(one, other) and (alike or growing or seconds_apart(one, other) < _SHORTEST_PAUSE_S)
+
+
 def fresh_id(satellite: str, time: datetime, taken: Collection[str | None]) -> str:
     """`G18-2016-044`, and `G18-2016-044-2` for that day's next."""
     names = (f"{satellite}-{time:%Y-%j}" + f"-{number}" * (number > 1) for number in count(1))
@@ -32,7 +46,7 @@ def fresh_id(satellite: str, time: datetime, taken: Collection[str | None]) -> s
 
 def labelled(burns: Iterable[Maneuver], taken: Iterable[str | None] = ()) -> tuple[Maneuver, ...]:
     """With an id and a quality for each that has none."""
-    burns = list(burns)
+    burns = list(map(coded_burn, burns))
     names, result = {*taken, *(m.id for m in burns)}, []
     for burn in burns:
         name = burn.id or fresh_id(burn.satellite, burn.epoch, names)

@@ -17,6 +17,7 @@ def to_plain(value: Any) -> Any:
     """Dataclasses become objects, tuples lists, and times ISO 8601 to a tenth of a second."""
     if is_dataclass(value):
         kept = (part for part in fields(value) if part.metadata.get("json", True))
+        kept = (part for part in kept if getattr(value, part.name) or not part.metadata.get("optional"))
         return {part.metadata.get("key", part.name): to_plain(getattr(value, part.name)) for part in kept}
     if isinstance(value, dict):
         return {key: to_plain(item) for key, item in value.items()}

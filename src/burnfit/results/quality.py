@@ -3,39 +3,24 @@
 import re
 import textwrap
 
+from burnfit.results.codes import DOUBTS, NO_ORBIT_AFTER, RUNNING
 from burnfit.results.coverage import SP3
 from burnfit.results.types import CONFIRMED, Maneuver
 
 GOOD, PROVISIONAL, DOUBTFUL = "good", "provisional", "doubtful"
 
-# The words by which a warning is known.
-RIVAL = "fits about as well"
-NO_SINGLE_BURN = "No single burn joins the orbits"
-NO_SHAPE = "No simple shape of thrust explains the data"
-LONE_STATION = "It rests on one station alone"
-SCATTER = "times as much as expected"
-RUNNING = "The data end before the burn can be seen to"
-NO_ORBIT_AFTER = "There is no orbit after the burn"
-
-_POOR_SCATTER = 3.0
 _WHOLE_ARC_HOURS = 20.0
 
 
 def doubts(burn: Maneuver) -> list[str]:
     """Those of the warnings that put the burn in doubt. The others are routine."""
-
-    def is_doubt(warning: str) -> bool:
-        if scatter := re.search(rf"(\d+\.\d) {SCATTER}", warning):
-            return float(scatter[1]) >= _POOR_SCATTER
-        return any(words in warning for words in (RIVAL, NO_SINGLE_BURN, NO_SHAPE, LONE_STATION))
-
-    return list(filter(is_doubt, burn.warnings))
+    return [text for text, code in zip(burn.warnings, burn.codes, strict=False) if code in DOUBTS]
 
 
 def is_growing(burn: Maneuver) -> bool:
     """Whether evidence is to come: the orbit after the burn, or the rest of a day of broadcast records."""
     if burn.fit is None:
-        return any(warning.startswith((RUNNING, NO_ORBIT_AFTER)) for warning in burn.warnings)
+        return RUNNING in burn.codes or NO_ORBIT_AFTER in burn.codes
     return burn.fit.orbit_after != SP3 and burn.fit.hours_after < _WHOLE_ARC_HOURS
 
 

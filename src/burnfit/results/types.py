@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 SCHEMA = 1
 CONFIRMED, REJECTED = "confirmed", "rejected"
 NEW, UPDATED, WITHDRAWN = "new", "updated", "withdrawn"
-NOT_IN_JSON = {"json": False}
+NOT_IN_JSON, ONLY_IF_SET = {"json": False}, {"optional": True}
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class Detection:
     note: str = ""
     usable_minutes: float | None = None  # from the broadcast health flag to `start`
     event: str | None = None  # the same for all alarms and estimates of one burn
+    codes: tuple[str, ...] = field(default=(), metadata=ONLY_IF_SET)  # fixed words for parts of the note
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class PassEstimate:
     period_s: float | None
     relative_error: float | None
     best: bool = False
+    # The standard errors of that fit, which know nothing of the model's own error:
+    apparent_start_sigma_s: float | None = field(default=None, metadata=ONLY_IF_SET)
+    apparent_duration_sigma_s: float | None = field(default=None, metadata=ONLY_IF_SET)
+    apparent_dv_sigma_mm_s: float | None = field(default=None, metadata=ONLY_IF_SET)
+    period_sigma_s: float | None = field(default=None, metadata=ONLY_IF_SET)
 
 
 @dataclass(frozen=True)
@@ -97,7 +103,7 @@ class FitSummary:
     hours_after: float
     centres: tuple[str, ...] = ()  # whose SP3 files
     orbit_rms_m: float | None = None  # of each component of the positions
-    phase_rms_mm: float | None = None  # in 30 s, without the satellite's clock
+    phase_rms_mm: float | None = None  # of the steps around the burn, without the satellite's clock
     orbit_rows: int = 0
     observation_rows: int = 0
     rejected_rows: int = 0
@@ -157,6 +163,7 @@ class Maneuver:
     review: str | None = None  # `confirmed` or `rejected`
     note: str | None = None
     history: tuple[EarlierEstimate, ...] = field(default=(), compare=False)
+    codes: tuple[str, ...] = ()  # a fixed word for each of the warnings
 
     def __repr__(self) -> str:
         from burnfit.results.display import one_line
@@ -181,6 +188,7 @@ class Unresolved:
     end: datetime = field(metadata={"key": "to"})
     reason: str
     passes: tuple[PassEstimate, ...] = ()
+    codes: tuple[str, ...] = ()  # fixed words for what raised it, then for what came of it
 
 
 @dataclass(frozen=True)
@@ -190,6 +198,8 @@ class Span:
     start: datetime = field(metadata={"key": "from"})
     end: datetime = field(metadata={"key": "to"})
     satellites: tuple[str, ...] = ()
+    # In `coverage`: a burn of this size would have been found nine times in ten.
+    smallest_dv_mm_s: float | None = field(default=None, metadata=ONLY_IF_SET)
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ class Arc(Records):
         return self[(self.times >= first) & (self.times <= last)]
 
     @property
-    def vouched_until(self) -> float:
+    def verified_until(self) -> float:
         """Up to where the arc shows that there was no burn."""
         return float(self.known_until.max())
 

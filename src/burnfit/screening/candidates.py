@@ -8,10 +8,9 @@ import numpy as np
 from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.formats.sinex import Assignment
 from burnfit.gnss.antennas import Pattern
+from burnfit.results.codes import NAMED, NANU, SUSPICION_CODES
 from burnfit.screening.arcs import Arc
 
-NANU, NAMED, ALARM = "NANU", "named by the user", "detector alarm"
-UNOBSERVED = "no observations"  # in the reason why a candidate with one arc stays open
 _STALE_S = DAY  # for how long an old orbit can stay on the air
 
 
@@ -38,10 +37,16 @@ class Candidate:
     spacecraft: Assignment | None = None
     pattern: Pattern = Pattern()
     clock_rate: float | None = None  # m/s, as last known
-    vouched_until: float = np.inf  # beyond this the orbit after the window is only a prediction
+    verified_until: float = np.inf  # beyond this the orbit after the window is only a prediction
     unbroken_until: float = -np.inf  # a healthy orbit runs on through the window as far as this
     shared: bool = False  # it befalls the whole product, and casts no doubt on this satellite
     centres: tuple[str, ...] = ()  # whose SP3 records the arcs hold
+    alarms: tuple[float, ...] = ()  # when the detectors saw the ranges leave the orbit
+
+    @property
+    def codes(self) -> tuple[str, ...]:
+        """A fixed word for each reason."""
+        return tuple(SUSPICION_CODES.get(reason, reason) for reason in self.reasons)
 
     @property
     def is_announced(self) -> bool:
@@ -79,8 +84,8 @@ def window_between(before: Arc | None, after: Arc | None, first: float, last: fl
     lie among them."""
     if before:
         measured = before.times[~before.from_broadcast]
-        settled = measured[-1] if len(measured) else before.first + min(HOUR, np.ptp(before.times) / 2)
-        first = max(settled, before.last - _STALE_S)
+        safe = measured[-1] if len(measured) else before.first + min(HOUR, np.ptp(before.times) / 2)
+        first = max(safe, before.last - _STALE_S)
     if after:
         last = after.first + (2 * HOUR if after.from_broadcast[0] else 0.0)
     return float(first), float(max(last, first + 1))

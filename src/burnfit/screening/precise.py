@@ -9,11 +9,11 @@ from burnfit.gnss import sky
 from burnfit.gnss.broadcast import gravity
 from burnfit.gnss.products import Series
 from burnfit.gnss.statistics import median, runs
+from burnfit.results.codes import BREAK, FLAG, GAP
 from burnfit.settings import ScreeningSettings
 from burnfit_orbit.constants import EARTH_RATE_RAD_S
 from burnfit_orbit.vectors import norm, rotate_z
 
-FLAG, GAP, BREAK = "SP3 maneuver flag", "gap in the SP3 orbit", "break in the SP3 orbit"
 _STEP_S = 900.0
 
 

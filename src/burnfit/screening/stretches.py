@@ -9,13 +9,13 @@ from burnfit.basics.gpstime import DAY
 from burnfit.gnss import broadcast
 from burnfit.gnss.products import Products
 from burnfit.gnss.statistics import runs
+from burnfit.results.codes import BREAK, FLAG, HEALTH, STEP
 from burnfit.screening import precise
 from burnfit.screening.arcs import FEWEST_POSITIONS, Arc, broadcast_arc, precise_arc
 from burnfit.screening.chains import chains, tolerance_m
 from burnfit.settings import ScreeningSettings
 from burnfit_orbit.vectors import norm
 
-STEP, HEALTH = "step in the broadcast orbit", "health flag"
 _NEAR_PRECISE_S = 1000.0
 
 
@@ -104,4 +104,4 @@ def is_sound(history: Sequence[Stretch], index: int) -> bool:
     if not own.arc.healthy.any():  # a flag that never lifts says nothing about this stretch
         return not (previous.arc.healthy.any() or following.arc.healthy.any())
     edges = own.reason, following.reason
-    return precise.BREAK not in edges or precise.FLAG in edges
+    return BREAK not in edges or FLAG in edges

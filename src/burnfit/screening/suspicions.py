@@ -11,10 +11,10 @@ from burnfit.formats.nanu import maneuver_windows
 from burnfit.gnss.antennas import satellite_pattern
 from burnfit.gnss.ephemeris import known_clock
 from burnfit.gnss.products import Products
+from burnfit.results.codes import ALARM, FLAG, GAP, HEALTH, NAMED, NANU
 from burnfit.screening.arcs import FEWEST_POSITIONS, Arc
-from burnfit.screening.candidates import ALARM, NAMED, NANU, Candidate, Suspect, window_between
-from burnfit.screening.precise import FLAG, GAP
-from burnfit.screening.stretches import HEALTH, Stretch, is_sound, stretches
+from burnfit.screening.candidates import Candidate, Suspect, window_between
+from burnfit.screening.stretches import Stretch, is_sound, stretches
 from burnfit.settings import ScreeningSettings
 
 _FLAG_MARGIN_S = 1800.0  # a flag marks one interval, but the burn can be longer
@@ -71,7 +71,9 @@ def from_alarms(
             before = _tail(arcs[-1].between(-np.inf, first), settings)
             window = window_between(before, None, first, min(data_end, last + _AFTER_ALARM_S))
             unbroken = float(arcs[-1].times[arcs[-1].healthy].max(initial=-np.inf))
-            candidate = Candidate(satellite, *window, (ALARM,), before, None, unbroken_until=unbroken)
+            candidate = Candidate(
+                satellite, *window, (ALARM,), before, None, unbroken_until=unbroken, alarms=(first,)
+            )
             found.append(_described(candidate, products))
     return [candidate for candidate in found if candidate]
 
@@ -114,7 +116,7 @@ def _between(
                 replace(
                     candidate,
                     inner=tuple(s.arc for s in history[early + 1 : late] if len(s.arc) >= 10),
-                    vouched_until=min(history[late].arc.vouched_until, after.last),
+                    verified_until=min(history[late].arc.verified_until, after.last),
                     shared=shared and set(reasons) == {GAP},
                 )
             )
@@ -204,7 +206,7 @@ def _with_notice(
     if not arcs or not first < min(last, arcs[-1].last + settings.open_window_s):
         return own
     arc = arcs[-1]
-    if arc.vouched_until < last:
+    if arc.verified_until < last:
         before = _tail(arc, settings)
         first = max(first, window_between(before, None, first, last)[0])
         return [*own, Candidate(satellite, first, last, (NANU,), before, None)]
@@ -212,7 +214,7 @@ def _with_notice(
     if min(len(early), len(late)) < FEWEST_POSITIONS or late.first <= early.last:
         return own
     arcs_around = _tail(early, settings), _head(late, settings)
-    return [*own, Candidate(satellite, first, last, (NANU,), *arcs_around, unbroken_until=arc.vouched_until)]
+    return [*own, Candidate(satellite, first, last, (NANU,), *arcs_around, unbroken_until=arc.verified_until)]
 
 
 def _tail(arc: Arc, settings: ScreeningSettings) -> Arc:

@@ -182,6 +182,7 @@ def _true_maneuver(satellite: str, burn: Burn) -> Maneuver:
         (0.0, 0.0, 0.0),
         round(burn.size * 1e3, 6),
         warnings=("The simulated truth.",),
+        codes=("simulated",),
         shape=burn.kind,
         profile=profile_of(burn),
     )

@@ -1,0 +1,144 @@
+"""What a hypothesis is held against: blocks of rows, each with its own identity and covariance."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+
+from burnfit_fitting.model import FitError, Orbit, Window
+
+BEFORE, AFTER, RANGES = "before", "after", "ranges"
+WATCH_MARGIN_S, WATCHED_SHARE = 120.0, 0.6
+
+
+class Covariance:
+    """Independent parts along the diagonal, plus errors that they share: C = diag(parts) + G Gᵀ.
+
+    The shared errors are eliminated by a square-root update (Andrews 1968), so the cost grows only
+    linearly with the number of parts.
+    """
+
+    def __init__(self, parts: Sequence[np.ndarray], shared: np.ndarray | None = None) -> None:
+        edges = np.cumsum([0, *map(len, parts)])
+        self.size, self._rows = int(edges[-1]), list(map(slice, edges, edges[1:]))
+        self._inverse_roots = [_inverse(_cholesky(part)) for part in parts]
+        g = self._by_part(np.zeros((self.size, 0)) if shared is None else shared)
+        root = _cholesky(np.eye(g.shape[1]) + g.T @ g)
+        self._u, self._v = g @ _inverse(root + np.eye(len(root))).T, g @ _inverse(root).T
+
+    def whiten(self, rows: np.ndarray) -> np.ndarray:
+        """W times the columns, where WᵀW = C⁻¹."""
+        rows = self._by_part(rows)
+        return rows - self._u @ (self._v.T @ rows)
+
+    def whiten_transposed(self, rows: np.ndarray) -> np.ndarray:
+        """Wᵀ times the columns."""
+        return self._by_part(rows - self._v @ (self._u.T @ rows), transposed=True)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The diagonal of C⁻¹."""
+        own = np.concatenate([np.sum(root**2, axis=0) for root in self._inverse_roots])
+        return own - np.sum(self._by_part(self._v, transposed=True) ** 2, axis=1)
+
+    def _by_part(self, rows: np.ndarray, *, transposed: bool = False) -> np.ndarray:
+        result = np.empty(rows.shape)
+        for root, own in zip(self._inverse_roots, self._rows, strict=True):
+            np.matmul(root.T if transposed else root, rows[own], out=result[own])
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Observations that each see the satellite's position along one direction.
+
+    An arc `BEFORE` the window describes the orbit with no burn, and one `AFTER` it the orbit with all of
+    them, whatever the times of their rows. `RANGES` see what happens, and the satellite's clock.
+    """
+
+    side: str
+    source: str
+    times: np.ndarray
+    observe: Callable[[Orbit], tuple[np.ndarray, np.ndarray]]  # observed minus computed, and the directions
+    covariance: Covariance  # of the fitted rows
+    # Groups of systematic errors, as partials times a-priori sigmas. Each has a variance factor.
+    errors: Mapping[str, np.ndarray] = field(default_factory=dict)
+    differences: sparse.csr_array | None = None  # forms the fitted rows from the raw ones
+
+    @property
+    def name(self) -> str:
+        return f"{self.source} {self.side}"
+
+    def whiten(self, raw: np.ndarray) -> np.ndarray:
+        """The fitted rows from raw ones, with errors of unit variance."""
+        return self.covariance.whiten(raw if self.differences is None else self.differences @ raw)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Ranges(Block):
+    """Stations' code, and their phase as steps from one epoch to the next."""
+
+    stations: np.ndarray  # of each fitted row
+    steps: np.ndarray  # from when to when each fitted row reaches; a row of code has no length
+
+    @property
+    def observables(self) -> list[str]:
+        is_phase = self.steps[:, 1] > self.steps[:, 0]
+        return ["phase"] * bool(is_phase.any()) + ["code"] * (not is_phase.all())
+
+    def watching(self, start: float, end: float, rejected: Sequence[int] = ()) -> list[str]:
+        """The stations whose phase runs through most of a span and a margin."""
+        first, last = start - WATCH_MARGIN_S, end + WATCH_MARGIN_S
+        seconds = np.diff(self.steps.clip(first, last))[:, 0]
+        seconds[list(rejected)] = 0
+        names, station = self._numbered
+        return names[np.bincount(station, seconds) >= WATCHED_SHARE * (last - first)].tolist()
+
+    def phase_residuals(self, orbit: Orbit, rejected: Sequence[int]) -> np.ndarray:
+        """Of the shortest steps that stations share, less their mean, which holds the satellite's clock."""
+        lengths, raw = np.diff(self.steps)[:, 0], self.observe(orbit)[0]
+        lengths[list(rejected)] = 0
+        used = (lengths > 0) & (lengths <= lengths[lengths > 0].min(initial=np.inf) + 1)
+        values = (raw if self.differences is None else self.differences @ raw)[used]
+        _, epoch, counts = np.unique(self.steps[used, 1], return_inverse=True, return_counts=True)
+        left, others = values - (np.bincount(epoch, values) / counts)[epoch], counts[epoch] - 1
+        return left[others > 0] * np.sqrt(1 + 1 / others[others > 0])
+
+    @cached_property
+    def _numbered(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.unique(self.stations, return_inverse=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The scores of hypotheses compare only on one and the same evidence."""
+
+    blocks: tuple[Block, ...]  # the ranges, if there are any, come last
+    window: Window = (np.inf, -np.inf)
+    orbit_error_m: float = 0.0  # by how much its arcs may miss each other through errors of their own
+
+    @property
+    def ranges(self) -> Ranges | None:
+        return last if isinstance(last := self.blocks[-1], Ranges) else None
+
+    def watches(self, start: float, end: float) -> bool:
+        """Whether any station's phase runs through a span."""
+        return bool(self.ranges and self.ranges.watching(start, end))
+
+    @cached_property
+    def epochs(self) -> np.ndarray:
+        """Those of the ranges."""
+        return np.unique(self.ranges.times) if self.ranges else np.zeros(0)
+
+
+def _cholesky(matrix: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.cholesky(np.asarray_chkfinite(matrix))
+    except (linalg.LinAlgError, ValueError) as error:
+        raise FitError("the observations have no valid covariance") from error
+
+
+def _inverse(lower: np.ndarray) -> np.ndarray:
+    return linalg.lapack.dtrtri(lower, lower=True)[0] if len(lower) else lower

@@ -1,0 +1,162 @@
+"""The one loop: take the most promising move that lowers the score, until none does."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from burnfit_fitting import moves
+from burnfit_fitting.design import MISS, SHAPE, LinearModel, kinds
+from burnfit_fitting.evidence import Evidence
+from burnfit_fitting.fit import Fit, fit, price
+from burnfit_fitting.least_squares import Weights
+from burnfit_fitting.model import FitError, Hypothesis
+from burnfit_fitting.shapes import Shapes, shapes_of
+from burnfit_fitting.timing import timed
+
+_RESAMPLINGS = 3
+_RESAMPLE_S = 150.0  # a start or an end that moves further leaves the densely sampled epochs
+
+
+class OutOfFits(Exception):
+    """The search has spent its budget."""
+
+
+@dataclass
+class Budget:
+    """The fits that one candidate has left, and what a fit may raise when its hypothesis is absurd."""
+
+    left: int
+    failures: tuple[type[Exception], ...] = (FitError, np.linalg.LinAlgError)
+
+    def fit(self, model: LinearModel, hypothesis: Hypothesis, weights: Weights) -> Fit:
+        """Spend one."""
+        self.left -= 1
+        if self.left < 0:
+            raise OutOfFits
+        return fit(model, hypothesis, weights)
+
+    def attempts(self, best: Fit, hypotheses: Iterable[Hypothesis], *, far: bool = False) -> Iterator[Fit]:
+        """Each on the evidence of the best so far, unless it leads to no orbit."""
+        for hypothesis in hypotheses:
+            with suppress(*self.failures):
+                model = best.assuming(hypothesis).on(best.model.evidence) if far else best.model
+                yield self.fit(model, hypothesis, Weights() if far else best.weights)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The best hypothesis, and the others that were fitted to the same evidence."""
+
+    best: Fit
+    others: list[Fit] = field(default_factory=list)
+
+    @cached_property
+    def shapes(self) -> tuple[Shapes | None, ...]:
+        """What the data say of each burn's shape."""
+        return shapes_of(self.best)
+
+    @property
+    def rivals(self) -> list[Fit]:
+        """Those that the data do not rule out, best first."""
+        limit = self.best.score + self.best.model.rules.search.rival_chi2
+        near = (other for other in self.others if other.score < limit)
+        return sorted(
+            (o for o in near if not is_alike(o.hypothesis, self.best.hypothesis)), key=lambda o: o.score
+        )
+
+
+def search(
+    near: Fit,
+    gather: Callable[[Fit], Evidence],
+    budget: Budget,
+    starts: Callable[[Fit], Iterable[Hypothesis]] = lambda best: (),
+) -> Decision:
+    """From an earlier fit. `gather` samples the evidence around a fit's burns, and `starts` proposes
+    hypotheses from outside, which may be too far off for the moves to find."""
+    best = _on_own_evidence(near, gather, budget)
+    waiting = list(starts(best))
+    while True:
+        decision = Decision(best)
+        for trial in _trials(decision, waiting, budget):
+            if trial.score < best.score - best.model.rules.search.least_gain_chi2:
+                break
+            decision.others.append(trial)
+        else:
+            return decision
+        best = _on_own_evidence(trial, gather, budget) if _has_moved(best, trial) else trial
+
+
+def is_alike(one: Hypothesis, other: Hypothesis) -> bool:
+    """Whether they tell the same story, but for small differences in the numbers."""
+    if len(one.burns) != len(other.burns) or set(one.faults) != set(other.faults):
+        return False
+    return all(
+        a.shape is b.shape
+        and abs(a.epoch - b.epoch) < _RESAMPLE_S
+        and abs(a.duration - b.duration) < 4 * _RESAMPLE_S
+        for a, b in zip(one.burns, other.burns, strict=True)
+    )
+
+
+def _trials(decision: Decision, starts: list[Hypothesis], budget: Budget) -> Iterator[Fit]:
+    """The moves that cost nothing come first, and the others in the order of their promise.
+
+    A start that has a ΔV may be too far off to be judged so, and is fitted about its own orbit, once.
+    """
+    best = decision.best
+    model, own_price = best.model, price(best.hypothesis, best.model)
+    near = [start for start in starts if not any(burn.size for burn in start.burns)]
+    ranked = _promising(best, [*near, *moves.proposals(best)])
+    yield from budget.attempts(best, (h for _, h in ranked if price(h, model) <= own_price))
+    dearer = [(promise, h) for promise, h in ranked if price(h, model) > own_price]
+    dearer += _promising(best, moves.reshaped(best, decision.shapes), moves.HOPELESS_CHI2)
+    yield from budget.attempts(best, (h for _, h in sorted(dearer, key=lambda pair: pair[0])))
+    far = [start for start in starts if start not in near and not is_alike(start, best.hypothesis)]
+    for start in far:
+        starts.remove(start)
+        yield from budget.attempts(best, [start], far=True)
+
+
+def _promising(
+    best: Fit, proposals: Iterable[Hypothesis], reach: float = 0.0
+) -> list[tuple[float, Hypothesis]]:
+    """With their χ² and price under common weights, which is quick; without those that cannot come near."""
+    model, weights = best.model, moves.a_priori(best)
+
+    def tried(hypothesis: Hypothesis) -> tuple[float, Hypothesis]:
+        burns, adjustment = hypothesis.burns, model.adjustment(weights, hypothesis.faults)
+        moved, chi2 = timed(model, model.with_burns(adjustment, burns, kinds(burns, SHAPE, MISS)), burns)
+        hypothesis = hypothesis.with_burns(moved)
+        return chi2 + price(hypothesis, model), hypothesis
+
+    own_price = price(best.hypothesis, model)
+    kept = [(moves.free(best, best.hypothesis, weights).chi2 + own_price, best.hypothesis)]
+    for promise, hypothesis in sorted(map(tried, proposals), key=lambda pair: pair[0]):
+        # Larger variance factors may stand in for an event that is dropped, but they cannot help a new one.
+        limit = kept[0][0] + (moves.HOPELESS_CHI2 if price(hypothesis, model) <= own_price else reach)
+        if promise < limit and not any(is_alike(hypothesis, other) for _, other in kept):
+            kept.append((promise, hypothesis))
+    return kept[1:]
+
+
+def _on_own_evidence(found: Fit, gather: Callable[[Fit], Evidence], budget: Budget) -> Fit:
+    """Sample the evidence around a fit's burns and refit, until they stay where the samples are."""
+    for _ in range(_RESAMPLINGS):
+        last, found = (
+            found,
+            budget.fit(found.on(gather(found)), found.hypothesis, Weights(found.weights.factors)),
+        )
+        if not _has_moved(last, found):
+            break
+    return found
+
+
+def _has_moved(old: Fit, new: Fit) -> bool:
+    """Whether a burn has an edge where the old fit had none."""
+    edges = np.array([np.inf, *(edge for burn in old.burns for edge in (burn.start, burn.end))])
+    return any(
+        np.abs(edges - edge).min() > _RESAMPLE_S for burn in new.burns for edge in (burn.start, burn.end)
+    )

@@ -1,0 +1,76 @@
+"""The network detector's second look: range rates over half an hour, where faint and further burns show."""
+
+import numpy as np
+
+from burnfit.basics.constants import SAMPLING_S
+from burnfit.detectors.frames import SIGMA, SINE, STEP, Frame, Memory
+from burnfit.gnss.calibration import low_elevation
+from burnfit.settings import DetectorSettings
+
+_BLOCK_EPOCHS = 4
+_BLOCK_S = _BLOCK_EPOCHS * SAMPLING_S
+_KEPT, _RECENT, _PAUSE, _BASELINE = 15, 4, 2, 5  # blocks
+DELAY_S = (_RECENT + 1) * _BLOCK_S
+_PER_SIGMA = 0.001  # of a prediction's error in metres, that changes a station's rate in that time
+_PER_DRIFT = 0.004  # of an old orbit's rate error, that a parabola fails to follow
+_PARABOLA_NOISE = 4.0  # times that of a mean
+
+
+def _extrapolation(blocks: int, degree: int) -> np.ndarray:
+    """The matrix that carries a polynomial through the baseline's blocks on to the recent ones."""
+    known, recent = np.arange(-blocks, 0.0) - _PAUSE, np.arange(_RECENT)
+    return np.vander(recent, degree + 1) @ np.linalg.pinv(np.vander(known, degree + 1))
+
+
+_LEVEL, _PARABOLA = _extrapolation(_BASELINE, 0), _extrapolation(_KEPT - _RECENT - _PAUSE, 2)
+
+
+class SlowChanges:
+    """Holds the last eight minutes of each range rate against those before.
+
+    A clock changes the rates alike, so the stations' differences are free of its noise.
+    """
+
+    def __init__(self, settings: DetectorSettings) -> None:
+        self._settings, self._block = settings, -np.inf
+        self._memory = Memory(total=0, count=0, rates=np.full(_KEPT, np.nan))
+
+    def step(self, frame: Frame, noise: np.ndarray, off_orbit: np.ndarray) -> dict[int, np.ndarray]:
+        """By satellite, the stations at which its rate has changed in a way that no clock can cause.
+
+        `noise` is that of one epoch's rate. A satellite that is `off_orbit` drifts, along a parabola.
+        """
+        memory, block = self._memory, frame.time // _BLOCK_S
+        memory.cover(frame)
+        found: dict[int, np.ndarray] = {}
+        if block != self._block:
+            mean = np.where(memory.count == _BLOCK_EPOCHS, memory.total / _BLOCK_EPOCHS, np.nan)
+            memory.rates[:] = np.concatenate([memory.rates[1:], mean[None]])
+            memory.rates[: _KEPT * (block != self._block + 1)] = np.nan
+            memory.reset(np.array(True), "total", "count")
+            self._block, found = block, self._changes(frame, noise, off_orbit)
+        seen = np.isfinite(frame.values[STEP])
+        memory.total[seen] += frame.values[STEP][seen]
+        memory.count[seen] += 1
+        return found
+
+    def _changes(self, frame: Frame, noise: np.ndarray, off_orbit: np.ndarray) -> dict[int, np.ndarray]:
+        rates, limit = self._memory.rates, self._settings.network_sigmas
+        baseline = rates[: -_RECENT - _PAUSE]
+        level, parabola = np.tensordot(_LEVEL, baseline[-_BASELINE:], 1), np.tensordot(_PARABOLA, baseline, 1)
+        departures = rates[-_RECENT:] - np.where(off_orbit, parabola, level)
+        change, gain = departures.mean(axis=0), np.where(off_orbit, _PARABOLA_NOISE, 1.0)
+        drift = np.nan_to_num(np.abs(baseline)).max(axis=(0, 1)) * off_orbit
+        own = gain * self._settings.slow_change_m * low_elevation(frame.values[SINE]) ** 2
+        own = np.sqrt(own**2 + (_PER_SIGMA * frame.values[SIGMA]) ** 2 + (_PER_DRIFT * drift) ** 2)
+        shared = gain * noise * np.sqrt((1 / _RECENT + 1 / _BASELINE) / _BLOCK_EPOCHS)
+        lasting = (departures * change > change**2 / 4).all(axis=0)  # a slip is in one block only
+        changed = lasting & (np.abs(change) > limit * np.hypot(own, shared))
+        found = {}
+        for satellite in np.flatnonzero(changed.sum(axis=0) >= 2).tolist():
+            used = np.isfinite(change[:, satellite] + own[:, satellite])
+            values, sigmas = change[used, satellite], own[used, satellite]
+            apart = (values - np.average(values, weights=sigmas**-2.0)) / sigmas
+            if apart @ apart > self._settings.slow_change_chi2 + len(apart):
+                found[satellite] = np.flatnonzero(changed[:, satellite])
+        return found

@@ -1,0 +1,141 @@
+"""Reasons and caveats as values: a fixed word for scripts, and figures. English is written from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+# Why a satellite was looked at, as `suspected_by` has it.
+FLAG, GAP, BREAK = "SP3 maneuver flag", "gap in the SP3 orbit", "break in the SP3 orbit"
+STEP, HEALTH = "step in the broadcast orbit", "health flag"
+NANU, NAMED, ALARM = "NANU", "named by the user", "detector alarm"
+SUSPICION_CODES = {
+    FLAG: "sp3-flag",
+    GAP: "sp3-gap",
+    BREAK: "sp3-break",
+    STEP: "broadcast-step",
+    HEALTH: "health-flag",
+    NANU: "notice",
+    NAMED: "named",
+    ALARM: "alarm",
+}
+
+_TEXTS: dict[str, str] = {}
+
+
+def _code(word: str, text: str) -> str:
+    _TEXTS[word] = text
+    return word
+
+
+# Caveats that put a burn in doubt.
+RIVAL = _code("rival", "A burn at {epoch} of {dv} mm/s fits about as well.")
+NO_SINGLE_BURN = _code(
+    "no-single-burn",
+    "No single burn joins the orbits, which it leaves {miss:.0f} m apart: the burn was in parts, or an "
+    "orbit is poor. This is the one burn that comes nearest.",
+)
+TWO_BURNS = _code(
+    "two-burns",
+    "It is probably two burns or more: the orbits show thrust spread over at least {minutes:.0f} min, which "
+    "is too long for one thruster, and no station watched. This is their sum.",
+)
+NO_SHAPE = _code(
+    "no-shape",
+    "No simple shape of thrust explains the data; the profile is rough, and the sigmas are widened.",
+)
+LONE_STATION = _code(
+    "lone-station",
+    "It rests on one station alone: a fault there, or of the satellite's clock, could look the same.",
+)
+_SCATTER = "The {what} scatter {factor:.1f} times as much as expected; the sigmas allow for that."
+POOR_FIT = _code("poor-fit", _SCATTER)
+DOUBTS = (RIVAL, NO_SINGLE_BURN, TWO_BURNS, NO_SHAPE, LONE_STATION, POOR_FIT)
+
+# Other caveats.
+SCATTER = _code("scatter", _SCATTER)
+RUNNING = _code(
+    "still-burning", "The data end before the burn can be seen to: the ΔV is what has been applied so far."
+)
+NO_EDGES = _code("no-edges", "{data} give no start or end; it lasted {length}.")
+ONE_EDGE = _code("one-edge", "No station watched the {edge}; the burn lasted {length}.")
+SHORT = _code(
+    "too-short",
+    "Too short or too weak for 30 s data to resolve its length, which is {length}; "
+    "start and end are the means of what fits.",
+)
+_ONE_SIDED = "the burn: it rests on the observations alone."
+NO_ORBIT_AFTER = _code("no-orbit-after", f"There is no orbit after {_ONE_SIDED}")
+NO_ORBIT_BEFORE = _code("no-orbit-before", f"There is no orbit before {_ONE_SIDED}")
+CLOCK = _code("clock", "The satellite's clock {fault} at about {time}; the fit allows for that.")
+RADIAL_OFFSET = _code(
+    "radial-offset",
+    "The {what} have a radial offset of {offset:+.1f} m, as if of the antenna; the fit allows for that.",
+)
+ORBIT_ERROR = _code(
+    "orbit-error", "The orbits either side miss each other by {miss:.1f} m; the sigmas allow for that."
+)
+BELOW_FLOOR = _code(
+    "below-floor",
+    "A change of {size:.2f} mm/s at about {time} is below the floor of {floor:g} mm/s, and is put down to "
+    "the models.",
+)
+EARTH_ORIENTATION = _code(
+    "earth-orientation",
+    "{day} lies outside the Earth orientation table, which costs accuracy. "
+    "Upgrade astropy-iers-data, or set BURNFIT_EOP to a newer finals2000A.all.",
+)
+
+# Why a suspicion stays unresolved.
+UNOBSERVED = _code("unobserved", "no {orbit} {side} it and no observations")
+ANOTHER_SPACECRAFT = _code(
+    "another-spacecraft",
+    "the orbits either side are unrelated; the PRN has probably passed to another spacecraft",
+)
+SEVERAL_BURNS = _code(
+    "several-burns",
+    "the orbit changed, but no single burn explains it: the predictions stay {miss:.0f} m apart, where they "
+    "differ by {size:.0f} mm/s; several burns need observations to be told apart",
+)
+UNEXPLAINED = _code(
+    "unexplained",
+    "the data leave the orbit, but no burn explains them: the {what} exceed their model {factor:.0f} times",
+)
+CLOCK_OR_BURN = _code(
+    "clock-or-burn",
+    "{who} the ranges leaving the orbit at about {time}, which may be a burn or a fault of the "
+    "satellite's clock; more stations could tell",
+)
+UNMEASURED = _code(
+    "unmeasured", "the orbit may have changed, but the data cannot measure it: {size:.1f} ± {sigma:.1f} mm/s"
+)
+UNCONFIRMED = _code(
+    "unconfirmed",
+    "{station} alone shows {size:.0f} mm/s at {time}, where the orbit runs on unbroken and healthy; "
+    "another station could tell",
+)
+OUT_OF_FITS = _code("out-of-fits", "the search found no answer within its {fits} fits")
+NO_FIT = _code("no-fit", "no orbit could be fitted: {cause}")
+APPARENT = _code(
+    "apparent-only",
+    "the observation table shows an apparent burn of {size:.0f} mm/s from {time} at {station}; the true ΔV "
+    "needs orbits and RINEX observations",
+)
+
+# Of an alarm.
+FURTHER_BURN = _code("further-burn", "a further burn, hours after the last")
+ALREADY_OFF = _code("already-off", "already off its orbit when it came into view, so the burn was earlier")
+
+
+@dataclass(frozen=True)
+class Remark:
+    """One reason or caveat."""
+
+    code: str
+    figures: Mapping[str, object] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return _TEXTS[self.code].format(**self.figures)
+
+
+def remark(code: str, **figures: object) -> Remark:
+    """With the figures that its text names."""
+    return Remark(code, figures)
