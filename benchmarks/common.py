@@ -56,7 +56,7 @@ def verdict(text: str, met: bool) -> None:
 @cache
 def quiet_network(with_tables: bool = True, folder: str = "quiet-network-2016", systems: str = "G"):
     """The products of a quiet day, and every station's signals."""
-    entries, _ = index([data(folder), *[data("tables")] * with_tables], check=False)
+    entries, _ = index([data(folder), *[data("tables"), data("ocean-loading")] * with_tables], check=False)
     products, _ = load_products(entries)
     last_day = max(day for day, _ in station_days(entries))
     days = [files for (day, _), files in station_days(entries).items() if day == last_day]

@@ -8,7 +8,7 @@ from benchmarks.common import SETTINGS, quiet_network, quiet_tracks
 from burnfit.arcs.fit import orbit_class
 from burnfit.arcs.product_rows import product_rows
 from burnfit.basics.gpstime import DAY, HOUR, from_datetime, parse
-from burnfit.gnss.antennas import Pattern, satellite_pattern
+from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.ephemeris import known_clock
 from burnfit.gnss.tracking import compare
 from burnfit.screening.arcs import Arc, precise_arc
@@ -67,7 +67,7 @@ class Injector:
         self.midnight = (self.gap // DAY + 1) * DAY
         arc = precise_arc(products.precise[satellite])
         self.before, self.day = arc.between(-np.inf, self.gap - 1), arc.between(self.gap, self.midnight - 1)
-        self.pattern = satellite_pattern(products.antennas, satellite, self.gap)
+        self.pattern = products.pattern(satellite, self.gap)
         self.clock_rate = known_clock(products, satellite, self.before.last)[1]
         epoch, state = state_from_positions(self.before.times[-11:], self.before.positions[-11:])
         self.dynamics = Dynamics(

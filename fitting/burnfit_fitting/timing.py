@@ -94,9 +94,10 @@ def profile(
         shifts, sigmas = [shift @ model.unseen_shape(trial) for trial in trials], np.append(sigmas, [1, 1, 1])
     columns = zip(np.hsplit(own, len(trials)), shifts, strict=True)
     fits = [regress(np.hstack([one, fixed, shift]), adjustment.residuals, sigmas) for one, shift in columns]
+    loose = slice(4 * len(burns), None)  # a shift that is free to be large must pay for that freedom
     return Profile(
         durations,
-        np.array([residuals @ residuals for _, _, residuals in fits]),
+        np.array([left @ left - np.linalg.slogdet(own[loose, loose])[1] for _, own, left in fits]),
         np.array([values[:4] for values, _, _ in fits]) + [0, 0, 0, burns[index].epoch],
         np.array([covariance[:4, :4] for _, covariance, _ in fits]),
     )

@@ -82,8 +82,8 @@ class DetectorSettings:
     network_epochs: int = 4
     alone_epochs: int = 10
     smallest_dv_m_s: float = 0.05  # that observations rule out by raising no alarm
-    slow_change_m: float = 0.0015  # in 30 s: by how much a quiet station's mean rate wanders near the zenith
-    slow_change_chi2: float = 25.0  # of the stations' differences, that no clock can cause
+    slow_change_m: float = 0.001  # in 30 s: by how much a quiet station's mean rate wanders near the zenith
+    slow_change_chi2: float = 20.0  # of the stations' differences, that no clock can cause
     further_burn_s: float = 7200.0  # a new change this long after the last is another burn
     patience_epochs: int = 40  # before a lasting step that does not evolve is put down to a clock
 

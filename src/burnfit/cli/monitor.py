@@ -53,6 +53,9 @@ def monitor(
     exclude_centre: ExcludedCentres = None,
     settings: SettingsFile = None,
     on_change: OnChange = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep each event's orbit here as SP3, to six hours ahead.")
+    ] = None,
 ) -> None:
     """Run the detectors on live data, until Ctrl-C."""
     for stop in (signal.SIGINT, signal.SIGTERM):
@@ -67,6 +70,7 @@ def monitor(
             wait_s=wait,
             notify=say,
             on_change=on_change,
+            out=out,
             exclude_station=exclude_station,
             exclude_sat=exclude_sat,
             exclude_centre=exclude_centre,
@@ -89,6 +93,8 @@ def _show(happened: "Event") -> None:
         when = "" if burn or update == "not confirmed" else date_and_time(alarm.raised or alarm.start)
         text = _fitted(update, burn) if burn else _unfitted(update, alarm)
         show(f"{when:19}  {alarm.event}  {update:13}  {text}")
+    if happened.orbit:
+        show(f"{'':19}  {alarm.event}  {'orbit':13}  {happened.orbit}")
 
 
 def _alarm(alarm: "Detection") -> str:

@@ -40,6 +40,9 @@ def orbit(
     report: Annotated[
         Path | None, Option(metavar="FILE.html", help="The page to write; by default beside the SP3 file.")
     ] = None,
+    predict: Annotated[
+        float | None, Option(metavar="HOURS", help="Go on this far beyond the data, flagged as predicted.")
+    ] = None,
     json: Json = False,
     exclude_station: ExcludedStations = None,
     exclude_sat: ExcludedSatellites = None,
@@ -59,6 +62,7 @@ def orbit(
             end=end,
             merge=merge,
             report=page,
+            predict=predict,
             progress=tell,
             exclude_station=exclude_station,
             exclude_sat=exclude_sat,
@@ -82,9 +86,10 @@ def _show(found: "OrbitResult") -> None:
         f"Orbit of {found.satellite}, {date_and_time(found.start)[:16]} to "
         f"{date_and_time(found.end)[:16]}, {how}."
     )
+    show(found.outlook())
     tables.maneuvers(found.maneuvers)
     show()
-    show_table(["3D RMS", ""], found.figures(), "<>")
+    show_table(["RMS over the span", ""], found.figures(), "<>")
     if found.stations:
         rows = [
             [

@@ -10,7 +10,6 @@ from burnfit.arcs.fit import FAILURES, fit_arc
 from burnfit.basics.constants import LIGHT_M_S
 from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.gnss import broadcast
-from burnfit.gnss.antennas import satellite_pattern
 from burnfit.gnss.ephemeris import Course, Ephemeris, Table, known_clock
 from burnfit.gnss.products import Products
 from burnfit.gnss.signals import CODE, Signals
@@ -89,7 +88,7 @@ class Prediction(Ephemeris):
         holes = dict(zip(self.satellites, enumerate(np.isnan(table.vectors[:, :, 9]).T), strict=True))
         for satellite, seen in zip(signals.satellites, observed.T, strict=True):
             if satellite in holes and (wanted := seen & holes[satellite][1]).any():
-                pattern = satellite_pattern(self.products.antennas, satellite, table.times[0])
+                pattern = self.products.pattern(satellite, table.times[0])
                 table.enter(holes[satellite][0], self._own_course(satellite, table.times, wanted), pattern)
             if satellite in holes and satellite in self.new_orbits and seen.any():
                 self._follow(satellite, table, holes[satellite][0])

@@ -9,10 +9,11 @@ from burnfit.settings import DetectorSettings
 
 _BLOCK_EPOCHS = 4
 _BLOCK_S = _BLOCK_EPOCHS * SAMPLING_S
-_KEPT, _RECENT, _PAUSE, _BASELINE = 15, 4, 2, 5  # blocks
+_KEPT, _RECENT, _PAUSE, _BASELINE = 18, 4, 3, 4  # blocks
 DELAY_S = (_RECENT + 1) * _BLOCK_S
-_PER_SIGMA = 0.001  # of a prediction's error in metres, that changes a station's rate in that time
+_PER_SIGMA = 0.0003  # of a prediction's error in metres, that changes a station's rate in that time
 _PER_DRIFT = 0.004  # of an old orbit's rate error, that a parabola fails to follow
+_SIGNS_SIGMAS = 3.0  # for a station to count as having seen it
 _PARABOLA_NOISE = 4.0  # times that of a mean
 
 
@@ -65,12 +66,25 @@ class SlowChanges:
         own = np.sqrt(own**2 + (_PER_SIGMA * frame.values[SIGMA]) ** 2 + (_PER_DRIFT * drift) ** 2)
         shared = gain * noise * np.sqrt((1 / _RECENT + 1 / _BASELINE) / _BLOCK_EPOCHS)
         lasting = (departures * change > change**2 / 4).all(axis=0)  # a slip is in one block only
-        changed = lasting & (np.abs(change) > limit * np.hypot(own, shared))
+        changed = lasting & (np.abs(change) > _SIGNS_SIGMAS * own)
         found = {}
         for satellite in np.flatnonzero(changed.sum(axis=0) >= 2).tolist():
             used = np.isfinite(change[:, satellite] + own[:, satellite])
+            used &= lasting[:, satellite] | (np.abs(change[:, satellite]) < _SIGNS_SIGMAS * own[:, satellite])
             values, sigmas = change[used, satellite], own[used, satellite]
-            apart = (values - np.average(values, weights=sigmas**-2.0)) / sigmas
-            if apart @ apart > self._settings.slow_change_chi2 + len(apart):
+            clock = float(np.median(shared[used, satellite]))
+            one_at_fault = min(
+                _chi2(np.delete(values, index), np.delete(sigmas, index), clock)
+                for index in range(len(values))
+            )
+            clock_at_fault = _chi2(values, sigmas, np.inf)
+            if one_at_fault > limit**2 and clock_at_fault > self._settings.slow_change_chi2:
                 found[satellite] = np.flatnonzero(changed[:, satellite])
         return found
+
+
+def _chi2(changes: np.ndarray, sigmas: np.ndarray, clock_sigma: float) -> float:
+    """Beyond what chance gives, with a change of the clock's rate taken out."""
+    weights = sigmas**-2.0
+    explained = (weights @ changes) ** 2 / (weights.sum() + clock_sigma**-2.0)
+    return float(weights @ changes**2 - explained - len(changes))

@@ -14,6 +14,7 @@ from burnfit.gnss.signals import slots_of
 
 _CODE_WEIGHT = 1e-6  # the code only ties the ambiguities down
 _SHORTEST_ARC = 10
+_TREND_S, _LEVEL_S, _SHORTEST_TREND_S = 43200.0, 900.0, 1800.0
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,25 @@ def satellite_clock(seen: Sequence[ComparedTrack]) -> tuple[np.ndarray, np.ndarr
         phase_rms = _rms(left[own & shared]) if (own & shared).any() else None
         fits.append(StationFit(str(name), int(own.sum()), _rms((code - clock[epoch])[own]), phase_rms))
     return epochs, -clock / LIGHT_M_S, fits
+
+
+def extrapolated(
+    epochs: np.ndarray, clocks: np.ndarray, times: np.ndarray, walk_m2_s: float, periodic_m: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The clock beyond its last epoch, and its sigma, s. NaN if there is too little to go by.
+
+    For a random walk, the best line starts at the last value and has the mean rate between the ends.
+    """
+    recent = epochs >= epochs[-1] - _TREND_S
+    epochs, clocks = epochs[recent], clocks[recent]
+    if np.ptp(epochs) < _SHORTEST_TREND_S:
+        return np.full(len(times), np.nan), np.full(len(times), np.nan)
+    first, last = epochs <= epochs[0] + _LEVEL_S, epochs >= epochs[-1] - _LEVEL_S
+    span = epochs[last].mean() - epochs[first].mean()
+    rate, ahead = (clocks[last].mean() - clocks[first].mean()) / span, times - epochs[last].mean()
+    share = np.abs(ahead) / span
+    variance = walk_m2_s * np.abs(ahead) * (1 + share) + 2 * periodic_m**2 * (1 + share + share**2)
+    return clocks[last].mean() + rate * ahead, np.sqrt(variance) / LIGHT_M_S
 
 
 def _rms(values: np.ndarray) -> float:

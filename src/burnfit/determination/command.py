@@ -5,34 +5,34 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from burnfit.basics import atomic
-from burnfit.basics.gpstime import DAY
+from burnfit.basics.gpstime import DAY, HOUR, iso
 from burnfit.basics.paths import PathLike, user_path
 from burnfit.basics.progress import Progress, silent
 from burnfit.determination.plot import formal_errors
-from burnfit.determination.product import Product
+from burnfit.determination.product import STEP_S, NoOrbit, Product, data_end
 from burnfit.determination.result import OrbitResult
+from burnfit.determination.stations import Stations
 from burnfit.determination.window import choose_candidate, output_span
 from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
 from burnfit.estimation.resolve import examine
 from burnfit.formats import containers, wrappers
 from burnfit.formats.recognise import recognise
 from burnfit.formats.sp3 import read_sp3
-from burnfit.formats.sp3_writer import format_sp3, merge_into
-from burnfit.gnss.tracking import Track
+from burnfit.formats.sp3_writer import merge_into
 from burnfit.inputs.choices import Names, admitted, check_not_excluded, chosen_settings
-from burnfit.inputs.index import SIMULATED, Entry, Paths, index, require_orbits, station_days
-from burnfit.inputs.loading import load_products, product_entries, read_all
+from burnfit.inputs.index import Entry, Paths, index, require_orbits
+from burnfit.inputs.loading import frame_of, load_products
 from burnfit.inputs.selection import When, satellite_list, time_span
-from burnfit.pipeline import planning, tasks
 from burnfit.pipeline.workers import Workers, workers
 from burnfit.reporting.page import render
+from burnfit.results.codes import RUNNING
 from burnfit.results.identity import labelled
 from burnfit.results.json_values import to_plain
 from burnfit.results.types import Result
-from burnfit.screening.candidates import Candidate
 from burnfit.settings import Settings
 
 _MORE_ROWS = 1.5  # a whole day's orbit needs more than its burn does
+_MOST_HOURS = 168
 
 
 def orbit(
@@ -49,15 +49,18 @@ def orbit(
     exclude_sat: Names = None,
     exclude_centre: Names = None,
     settings: PathLike | None = None,
+    predict: float | None = None,
 ) -> OrbitResult:
     """Determine a satellite's orbit through a burn or a gap, and write it to `out` as SP3-d.
 
     `start` and `end` choose among several gaps. With `merge`, `out` is that SP3 file with this satellite's
-    records replaced. `report` names an HTML page to write.
+    records replaced. `report` names an HTML page to write. `predict` is the hours to go on beyond the data.
     """
     names, span = satellite_list(satellite), time_span(start, end)
     if len(names) != 1:
         raise UsageError("name one satellite")
+    if predict is not None and not 0 <= predict <= _MOST_HOURS:
+        raise UsageError(f"--predict takes 0 to {_MOST_HOURS} hours")
     chosen = chosen_settings(settings, exclude_station, exclude_sat, exclude_centre)
     check_not_excluded(names, chosen.excluded)
     entries, skipped = index(paths, progress=progress)
@@ -76,59 +79,62 @@ def orbit(
         chosen, search=replace(chosen.search, most_rows=round(_MORE_ROWS * chosen.search.most_rows))
     )
 
-    with workers(1, None, progress) as pool:
-        product, notes = _determine(names[0], entries, span, chosen, pool)
-        result = product.result(tuple(sorted({*skipped, *notes})))
+    try:
+        with workers(1, None, progress) as pool:
+            product, notes = _determine(names[0], entries, span, predict, chosen, pool)
+            result = product.result(tuple(sorted({*skipped, *notes})))
+            if original:
+                content: str | bytes = merge_into(str(merge), original, names[0], product.records)
+                warnings += _beyond(str(merge), result) if predict else ()
+            else:
+                content = product.sp3(simulated=any(entry.simulated for entry in entries))
+    except NoOrbit as error:
+        into = f" for {merge}" if merge else ""
+        raise BurnfitError(f"no orbit of {names[0]} can be given{into}: {error}") from None
     result = replace(result, maneuvers=labelled(result.maneuvers), warnings=(*result.warnings, *warnings))
-
-    simulated = any(entry.simulated for entry in entries)
-    if original:
-        atomic.write(out, merge_into(str(merge), original, names[0], product.records), inputs)
-    else:
-        atomic.write(out, format_sp3(product.records(result.times)[0], _comments(result, simulated)), inputs)
+    atomic.write(out, content, inputs)
     if report is not None:
         atomic.write(report, _page(result, entries, chosen), [out, *(entry.path for entry in entries)])
     return result
 
 
 def _determine(
-    satellite: str, entries: Sequence[Entry], span: tuple[float, float], settings: Settings, pool: Workers
+    satellite: str,
+    entries: Sequence[Entry],
+    span: tuple[float, float],
+    predict: float | None,
+    settings: Settings,
+    pool: Workers,
 ) -> tuple[Product, list[Skipped]]:
     without_clocks = [entry for entry in entries if entry.kind != "clock"]
     products, problems = load_products(without_clocks, span[0] - 10 * DAY, span[1] + 10 * DAY)
     candidate, suspects = choose_candidate(
         products.without(settings.excluded.satellites), entries, satellite, *span, settings
     )
-    tracks, notes = _tracks(candidate, suspects, entries, settings, pool)
-    if not (tracks or candidate.before and candidate.after):
-        raise BurnfitError(
-            f"{satellite} has an orbit on one side of its gap only, and no observations: "
-            "there is nothing to determine an orbit from"
-        )
-    pool.progress("Determining the orbit", 0, 1)
-    judged = examine(candidate, tracks, settings)
-    if (
-        judged.problem is None
-        or judged.decision is None
-        or judged.verdict.unresolved
-        and not judged.verdict.covered
-    ):
-        raise BurnfitError(f"no orbit of {satellite} can be given: {judged.verdict.unresolved[0].reason}")
-    product = Product(
-        judged.problem,
-        judged.decision.best,
-        judged.verdict.maneuvers,
-        tracks,
-        output_span(candidate, *span),
-        _frame(entries, candidate),
-    )
-    return product, [*problems, *notes]
+    stations = Stations(candidate, suspects, entries, settings, pool)
+    for _ in range(2):  # the first fit may show a burn at a time that other stations saw
+        tracks = stations.read()
+        if not (tracks or candidate.before and candidate.after):
+            raise BurnfitError(
+                f"{satellite} has an orbit on one side of its gap only, and no observations: "
+                "there is nothing to determine an orbit from"
+            )
+        first, last = output_span(candidate, *span)
+        if predict is not None:
+            last = data_end(candidate, tracks) + predict * HOUR + STEP_S
+        pool.progress("Determining the orbit", 0, 1)
+        judged = examine(replace(candidate, reach=(first, last)), tracks, settings)
+        if not stations.wants_more(judged.verdict.maneuvers):
+            break
+    if predict and any(RUNNING in burn.codes for burn in judged.verdict.maneuvers):
+        raise NoOrbit("it is still burning where the data end, so nothing can be predicted yet")
+    return Product(judged, tracks, frame_of(entries, *candidate.span)), [*problems, *stations.skipped]
 
 
-def _comments(result: OrbitResult, simulated: bool) -> list[str]:
-    bridged = "Bridged from the neighbouring orbits, without observations"
-    method = bridged if result.method == "bridged" else "From code and phase, float ambiguities"
-    return [f"burnfit orbit of {result.satellite}", method, *[SIMULATED] * simulated]
+def _beyond(merge: str, result: OrbitResult) -> list[str]:
+    last = read_sp3(merge, wrappers.read_text(merge)).times[-1]
+    note = f"The merged file keeps its own epochs, and ends at {iso(last, 0)}, before the prediction does."
+    return [note] * bool(last < result.times[-1] - HOUR / 4)
 
 
 def _page(result: OrbitResult, entries: Sequence[Entry], settings: Settings) -> str:
@@ -147,24 +153,3 @@ def _centre_file(path: str) -> bytes:
         raise FileError(path, "is not an SP3 file, so nothing can be merged into it")
     read_sp3(path, wrappers.read_text(path))
     return containers.unpack(path)
-
-
-def _frame(entries: Sequence[Entry], candidate: Candidate) -> str:
-    files = read_all(product_entries(entries, *candidate.span, ["sp3"]))[0].get("sp3")
-    return files[0].frame if files else "WGS84"
-
-
-def _tracks(
-    candidate: Candidate, suspects: list[str], entries: Sequence[Entry], settings: Settings, pool: Workers
-) -> tuple[list[Track], list[Skipped]]:
-    stations = planning.observation_days(candidate, station_days(entries), settings)
-    calls = [
-        (files, planning.references(entries, day), [candidate.satellite], suspects, settings)
-        for (day, _), files in stations.items()
-    ]
-    tracks: list[Track] = []
-    skipped: list[Skipped] = []
-    for found, notes in pool.map("Reading observations", tasks.station_tracks, calls):
-        tracks += found.values()
-        skipped += notes
-    return tracks, skipped

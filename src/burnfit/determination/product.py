@@ -4,89 +4,123 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from burnfit.basics.gpstime import HOUR, stamp
-from burnfit.determination.clock import StationFit, satellite_clock
-from burnfit.determination.result import OrbitResult
-from burnfit.errors import Skipped
-from burnfit.estimation.problem import EstimationProblem, orbit_of
+from burnfit.basics.constants import LIGHT_M_S, SAMPLING_S
+from burnfit.basics.gpstime import from_datetime, stamp
+from burnfit.determination.clock import StationFit, extrapolated, satellite_clock
+from burnfit.determination.covariance import position_covariance, range_error
+from burnfit.determination.result import GOOD_M, OrbitResult
+from burnfit.errors import BurnfitError, Skipped
+from burnfit.estimation.problem import orbit_of
 from burnfit.estimation.residuals import compare_tracks
-from burnfit.estimation.verdict import listed
+from burnfit.estimation.resolve import Judged
+from burnfit.estimation.track_noise import clock_walk
 from burnfit.formats.sp3 import Sp3
+from burnfit.formats.sp3_writer import format_sp3
+from burnfit.gnss.statistics import runs
 from burnfit.gnss.tracking import Track
+from burnfit.inputs.index import SIMULATED
+from burnfit.results.codes import DOUBTS
+from burnfit.results.identity import labelled
 from burnfit.results.types import Maneuver
 from burnfit.screening.arcs import Arc
-from burnfit_fitting.fit import Fit, adjust
+from burnfit.screening.candidates import Candidate
+from burnfit_fitting.fit import adjust
 from burnfit_fitting.least_squares import Weights
 from burnfit_orbit.empirical import NAMES
 from burnfit_orbit.vectors import norm, rac_axes
 
-_STEP_S = 300.0
+STEP_S = 300.0
+_CODE_BIAS_M = 0.5  # that the receivers leave in the clock's level
+
+
+class NoOrbit(BurnfitError):
+    """The data give none. The message says why."""
+
+
+def data_end(candidate: Candidate, tracks: Sequence[Track]) -> float:
+    """The stations' last epoch, or the end of the orbit after the window: a prediction counts from here."""
+    recorded = [max(track.recorded_until, track.times[-1]) for track in tracks]
+    return max([*recorded, candidate.after.last if candidate.after else candidate.first])
 
 
 class Product:
-    """The orbit over a span. `tracks` still hold the satellite's whole clock."""
+    """The orbit over the span that its candidate's `reach` gives.
 
-    def __init__(
-        self,
-        problem: EstimationProblem,
-        fit: Fit,
-        maneuvers: tuple[Maneuver, ...],
-        tracks: Sequence[Track],
-        span: tuple[float, float],
-        frame: str,
-    ) -> None:
-        self._problem, self._fit, self._maneuvers, self._frame = problem, fit, maneuvers, frame
-        self._ranges = fit.model.evidence.ranges
-        self._span = (
-            max(span[0], problem.candidate.span[0] - 900),
-            min(span[1], problem.candidate.span[1] + 900),
-        )
-        self._orbit = orbit_of(fit)
+    `tracks` still hold the satellite's whole clock.
+    """
+
+    def __init__(self, judged: Judged, tracks: Sequence[Track], frame: str) -> None:
+        if not (judged.problem and judged.decision) or judged.verdict.is_open:
+            reasons = (item.reason for item in judged.verdict.unresolved)
+            raise NoOrbit(next(reasons, "the data are too few"))
+        problem = self._problem = judged.problem
+        self._decision, self._fit, self._frame = judged.decision, judged.decision.best, frame
+        self._maneuvers, self._span = judged.verdict.maneuvers, problem.candidate.reach
+        self._orbit, self._ranges = orbit_of(self._fit), self._fit.model.evidence.ranges
+
         used = set(self._ranges.stations) if self._ranges else ()
-        near = [track.between(*self._span) for track in tracks if track.site.name in used]
-        seen = compare_tracks(
-            near, self._orbit, problem.candidate.pattern, problem.settings.observations.elevation_mask_deg
-        )
-        self._clocks: dict[float, float] = {}
+        span = problem.candidate.surroundings(problem.settings.search.range_span_s)
+        near = [track.between(*span) for track in tracks if track.site.name in used]
+        mask = problem.settings.observations.elevation_mask_deg
+        self._seen = compare_tracks(near, self._orbit, problem.candidate.pattern, mask)
+        self._epochs, self._clocks = np.zeros(0), np.zeros(0)
         self._stations: list[StationFit] = []
-        if seen:
-            epochs, clocks, self._stations = satellite_clock(seen)
-            self._clocks = dict(zip(epochs.tolist(), clocks.tolist(), strict=True))
+        if self._seen:
+            self._epochs, self._clocks, self._stations = satellite_clock(self._seen)
+        arcs = (arc for arc in (problem.candidate.before, problem.candidate.after) if arc)
+        self._known_until = max([*self._epochs[-1:], *(min(a.verified_until, a.last) for a in arcs)])
+        if problem.candidate.after:
+            self._known_until = max(self._known_until, problem.candidate.last)
+        self.times = np.arange(np.ceil(self._span[0] / STEP_S) * STEP_S, self._span[1], STEP_S)
 
     def records(self, times: np.ndarray) -> tuple[Sp3, np.ndarray]:
-        """At those of the times that lie in the span.
-
-        The flag marks the first epoch after a burn's centre.
-        """
+        """At those of the times that lie in the span, and the velocities."""
         previous = np.concatenate([[2 * times[0] - times[min(1, len(times) - 1)]], times[:-1]])
         inside = (times >= self._span[0]) & (times <= self._span[1])
         times, previous = times[inside], previous[inside]
+        if not len(times):
+            raise NoOrbit("the file has no epoch within the orbit that was determined")
         flags = np.zeros(len(times), bool)
-        for burn in (self._fit.burns[i] for i in listed(self._problem, self._fit)):
-            flags |= (previous <= burn.epoch) & (burn.epoch < times)
-        clocks = np.array([self._clocks.get(time, np.nan) for time in times.tolist()])
-        open_ended = self._problem.candidate.after is None
-        predicted = open_ended & (
-            times > max(self._clocks, default=self._problem.reference_arc.last) + HOUR / 4
+        for start, end in (edges for burn in self._maneuvers for edges in _thrust(burn)):
+            flags |= (start < times) & (previous <= end)
+        covariance = position_covariance(self._decision, times)
+        clocks, clock_sigmas, clock_predicted = self._clock(times)
+        sigmas = np.column_stack([np.sqrt(np.einsum("nii->ni", covariance)), clock_sigmas])
+        orbit = Sp3(
+            path="",
+            version="d",
+            agency="BFIT",
+            frame=self._frame,
+            times=times,
+            satellites=(self._problem.candidate.satellite,),
+            positions=self._orbit.positions(times)[:, None],
+            clocks=clocks[:, None],
+            maneuver=flags[:, None],
+            predicted=times[:, None] > self._known_until + SAMPLING_S,
+            sigmas=sigmas[:, None],
+            clock_predicted=clock_predicted[:, None],
         )
-        columns = self._orbit.positions(times)[:, None], clocks[:, None], flags[:, None], predicted[:, None]
-        return Sp3(
-            "", "d", "BFIT", self._frame, times, (self._problem.candidate.satellite,), *columns
-        ), self._orbit.velocities(times)
+        return orbit, self._orbit.velocities(times)
+
+    def sp3(self, *, simulated: bool) -> str:
+        """The whole file."""
+        bridged = "Bridged from the neighbouring orbits, without observations"
+        comments = [
+            f"burnfit orbit of {self._problem.candidate.satellite}",
+            "From code and phase, float ambiguities" if self._ranges else bridged,
+        ]
+        return format_sp3(self.records(self.times)[0], comments + [SIMULATED] * simulated)
 
     def result(self, skipped: tuple[Skipped, ...]) -> OrbitResult:
         """With positions every five minutes."""
-        solution, candidate, code_only = self._fit, self._problem.candidate, None
-        if self._ranges:
-            code_only = adjust(
-                solution.on(self._problem.evidence(solution, with_phase=False)),
-                solution.hypothesis,
-                Weights(),
-            )
-        times = np.arange(np.ceil(self._span[0] / _STEP_S) * _STEP_S, self._span[1], _STEP_S)
+        best, candidate, times = self._fit, self._problem.candidate, self.times
         states = self._orbit.states(times)
         axes = rac_axes(states)
-        sigmas = np.sqrt(np.einsum("nij,njk,nik->ni", axes, solution.position_covariance(times), axes))
+        sigmas = np.sqrt(np.einsum("nij,njk,nik->ni", axes, position_covariance(self._decision, times), axes))
+        predicted = times > self._known_until + SAMPLING_S
+        good = self._good_span(times, norm(sigmas))
+        first_start = min((burn.start for burn in best.burns), default=np.inf)
+        last_end = max((burn.end for burn in best.burns), default=-np.inf)
         return OrbitResult(
             satellite=candidate.satellite,
             start=stamp(times[0]),
@@ -94,18 +128,11 @@ class Product:
             method="observations" if self._ranges else "bridged",
             maneuvers=self._maneuvers,
             formal_error_m=_rms(sigmas),
-            code_only_difference_m=_rms(code_only.orbit.states(times)[:, :3] - states[:, :3])
-            if code_only
-            else None,
-            overlap_before_m=self._overlap(
-                candidate.before, -np.inf, min([np.inf, *(b.start for b in solution.burns)])
-            ),
-            overlap_after_m=self._overlap(
-                candidate.after, max([-np.inf, *(b.end for b in solution.burns)]), np.inf
-            ),
+            code_only_difference_m=self._code_only_difference(times[~predicted]),
+            overlap_before_m=self._overlap(candidate.before, -np.inf, first_start),
+            overlap_after_m=self._overlap(candidate.after, last_end, np.inf),
             accelerations_m_s2={
-                name: float(f"{value:.4e}")
-                for name, value in zip(NAMES, solution.parameters[6:], strict=False)
+                name: float(f"{value:.4e}") for name, value in zip(NAMES, best.parameters[6:], strict=False)
             },
             stations=tuple(self._stations),
             warnings=tuple(self._warnings()),
@@ -113,7 +140,41 @@ class Product:
             times=times,
             positions_m=states[:, :3],
             sigmas_m=sigmas,
+            predicted_from=stamp(times[predicted][0]) if predicted.any() else None,
+            predicted_range_error_m=_rms(range_error(sigmas[predicted])[:, None])
+            if predicted.any()
+            else None,
+            good_from=stamp(good[0]) if len(good) else None,
+            good_until=stamp(good[-1]) if len(good) else None,
         )
+
+    def _clock(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Values and sigmas, s, and which are predicted. Between two passes there is none."""
+        known = dict(zip(self._epochs.tolist(), self._clocks.tolist(), strict=True))
+        clocks, sigmas = np.array([known.get(time, np.nan) for time in times.tolist()]), np.zeros(len(times))
+        later = times > self._epochs.max(initial=-np.inf)
+        if later.any() and self._seen:
+            since = max((fault.onset for fault in self._fit.hypothesis.faults), default=-np.inf)
+            sound = self._epochs >= since
+            if sound.any() and not any(fault.is_runoff for fault in self._fit.hypothesis.faults):
+                noise = clock_walk(self._seen), self._problem.settings.ranges.clock_periodic_m
+                given = self._epochs[sound], self._clocks[sound], times[later]
+                clocks[later], sigmas[later] = extrapolated(*given, *noise)
+        return clocks, np.hypot(sigmas, _CODE_BIAS_M / LIGHT_M_S), later & np.isfinite(clocks)
+
+    def _good_span(self, times: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """The longest run of epochs, not wholly before the last burn, with an error below `GOOD_M`."""
+        burn = max((from_datetime(one.epoch) for one in self._maneuvers), default=-np.inf)
+        good = errors < GOOD_M
+        spans = (times[run] for run in runs(np.diff(good, prepend=~good[0])) if good[run.start])
+        return max((span for span in spans if span[-1] > burn + STEP_S), key=len, default=times[:0])
+
+    def _code_only_difference(self, times: np.ndarray) -> float | None:
+        if not (self._ranges and len(times)):
+            return None
+        evidence = self._problem.evidence(self._fit, with_phase=False)
+        code_only = adjust(self._fit.on(evidence), self._fit.hypothesis, Weights())
+        return _rms((code_only.orbit.states(times) - self._orbit.states(times))[:, :3])
 
     def _overlap(self, arc: Arc | None, first: float, last: float) -> float | None:
         arc = arc and arc.between(first, last)
@@ -135,11 +196,23 @@ class Product:
                 "No ANTEX entry for this satellite: its clock holds the antenna's "
                 "offset, and the orbit is less accurate."
             )
+        warnings += [
+            f"{burn.id or 'The burn'} is doubtful, and the orbit may be further off than its formal error."
+            for burn in labelled(self._maneuvers)
+            if set(burn.codes) & set(DOUBTS)
+        ]
         if problem.other_arc is None:
             warnings.append(
                 f"There is no orbit {'after' if problem.forward else 'before'} the span to tie it to."
             )
         return warnings
+
+
+def _thrust(burn: Maneuver) -> list[tuple[float, float]]:
+    """When it thrusted; if no station watched, for the shortest time that the orbits allow."""
+    half = (burn.duration_bounds_s or (0.0,))[0] / 2
+    unseen = from_datetime(burn.epoch) - half, from_datetime(burn.epoch) + half
+    return [(from_datetime(part.start), from_datetime(part.end)) for part in burn.profile] or [unseen]
 
 
 def _rms(vectors: np.ndarray) -> float:

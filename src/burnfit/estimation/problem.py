@@ -48,7 +48,8 @@ class EstimationProblem:
         assert arc is not None
         self.reference_arc = arc
         self.window: Window = candidate.first, candidate.last
-        self.prediction = self._fit_arc(arc, *candidate.span)
+        times = *candidate.span, *candidate.reach
+        self.prediction = self._fit_arc(arc, min(times), max(times))
         self.kind = orbit_class(candidate.satellite, self.prediction.orbit.states(arc.times[:1])[0], settings)
         self.mean_motion = self.prediction.model.dynamics.mean_motion
         self.is_rough = any(own.from_broadcast.all() for own in (before, after) if own)

@@ -39,6 +39,11 @@ class Verdict:
     evidence: tuple[str, ...] = ()
     remarks: tuple[Remark, ...] = ()  # on what was no burn
 
+    @property
+    def is_open(self) -> bool:
+        """Whether no part of the window has been accounted for."""
+        return not self.covered and (bool(self.unresolved) or not self.maneuvers)
+
     def __add__(self, other: "Verdict") -> "Verdict":
         parts = (
             a + tuple(x for x in b if x not in a)

@@ -14,6 +14,7 @@ class Antenna:
     """A satellite's antenna (named by its PRN) or a receiver's (by type and radome)."""
 
     name: str
+    block: str = ""
     first: float = -math.inf
     last: float = math.inf
     angles: np.ndarray = field(default_factory=lambda: np.zeros(1))  # from the boresight, rad
@@ -31,7 +32,8 @@ def read_antex(path: str, text: bytes) -> list[Antenna]:
         try:
             if label == "TYPE / SERIAL NO":
                 serial = line[20:40].strip()
-                antennas.append(Antenna(serial if len(serial) == 3 and line[40:50].strip() else line[:20]))
+                in_orbit = len(serial) == 3 and line[40:50].strip()
+                antennas.append(Antenna(serial, line[:20].strip()) if in_orbit else Antenna(line[:20]))
                 inside = True
             elif label == "END OF ANTENNA":
                 inside = False

@@ -12,6 +12,7 @@ _SIGNATURES = {
     "sp3": rb"\A#[A-D ][PV ][ \d]{4} .*\n##",
     "sinex": rb"\A%=SNX",
     "antex": rb"\A.{50,}ANTEX VERSION",
+    "blq": rb"(?m)^ *\$\$.*(OCEAN LOADING|COLUMN ORDER|RADI +TANG|END HEADER)|^( +0?\.\d{5}){11} *$",
     "nanu": rb"NANU\s+TYPE\s*:",
     "qzss-history": rb"#\+SATELLITE/",
     "code-summary": rb"REPOSITIONED\s+AT",

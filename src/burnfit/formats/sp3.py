@@ -25,9 +25,12 @@ class Sp3:
     satellites: tuple[str, ...]
     positions: np.ndarray  # m, Earth-fixed
     clocks: np.ndarray  # s
-    maneuver: np.ndarray  # the first epoch after a burn
+    maneuver: np.ndarray  # there was thrust since the epoch before
     predicted: np.ndarray
     problems: tuple[Skipped, ...] = ()
+    # Written, but not read:
+    sigmas: np.ndarray | None = None  # of x, y and z, m, and of the clock, s
+    clock_predicted: np.ndarray | None = None
 
 
 def read_sp3(path: str, text: bytes) -> Sp3:

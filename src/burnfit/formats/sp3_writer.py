@@ -13,6 +13,8 @@ from burnfit.formats.sp3 import Sp3, epoch_times
 _PER_LINE = 17
 _MJD_OF_GPS_EPOCH = 44244
 _NO_CLOCK = 999999.999999
+_BASES = (1.25, 1.025)  # of the exponents in a record, for mm and ps
+_USUAL_ACCURACY = 5  # 32 mm
 
 Records = Callable[[np.ndarray], tuple[Sp3, np.ndarray]]
 """One satellite's orbit at those of the given times that it covers, and its Earth-fixed velocity."""
@@ -31,7 +33,9 @@ def format_sp3(orbits: Sp3, comments: Sequence[str] = ()) -> str:
         ),
         f"## {int(first // gpstime.WEEK):4d} {first % gpstime.WEEK:15.8f} {step:14.8f} "
         f"{int(day) + _MJD_OF_GPS_EPOCH:5d} {day % 1:15.13f}",
-        *_satellite_lines(list(orbits.satellites), ["  0"] * len(orbits.satellites)),
+        *_satellite_lines(
+            list(orbits.satellites), [_accuracy(orbits, c) for c in range(len(orbits.satellites))]
+        ),
         f"%c {systems.pop() if len(systems) == 1 else 'M'}  cc GPS ccc cccc "
         "cccc cccc cccc ccccc ccccc ccccc ccccc",
         "%c cc cc ccc ccc cccc cccc cccc cccc ccccc ccccc ccccc ccccc",
@@ -42,7 +46,7 @@ def format_sp3(orbits: Sp3, comments: Sequence[str] = ()) -> str:
     ]
     for epoch, time in enumerate(orbits.times):
         lines.append(f"*  {_calendar(time)}")
-        lines += [_record(orbits, epoch, column) for column in range(len(orbits.satellites))]
+        lines += [_record(orbits, epoch, column, _BASES) for column in range(len(orbits.satellites))]
     return "\n".join([*lines, "EOF", ""])
 
 
@@ -58,20 +62,23 @@ def merge_into(path: str, original: bytes, satellite: str, records: Records) -> 
         Lines("\n".join(line.rstrip("\r\n") for line in lines).upper().encode("latin-1", "replace")), rows, []
     )
     orbit, velocities = records(times)
-    if not len(orbit.times):
-        raise FileError(path, "has no epoch within the orbit that was determined")
     with_velocity = lines[0][2:3].upper() == "V"
     end = next(
         (row for row in range(rows[-1], len(lines)) if lines[row].upper().startswith("EOF")), len(lines)
     )
-    header, order = _with_satellite(path, lines[: rows[0]], satellite, ending)
+    keeps_some = any(
+        time not in orbit.times and satellite in _owners(lines[begin:stop])
+        for time, begin, stop in zip(times, rows, [*rows[1:], end], strict=True)
+    )
+    header, order = _with_satellite(path, lines[: rows[0]], satellite, _accuracy(orbit, 0), keeps_some)
+    header, bases = _with_systems(header, order), _stated_bases(header)
 
     merged = header
     for time, begin, stop in zip(times, rows, [*rows[1:], end], strict=True):
         block = [line if line.endswith(("\n", "\r")) else line + ending for line in lines[begin:stop]]
         owners = _owners(block)
         if len(found := np.flatnonzero(orbit.times == time)):
-            own = [_record(orbit, found[0], 0)]
+            own = [_record(orbit, found[0], 0, bases)]
             own += ["V" + satellite + _numbers([*velocities[found[0]] * 10, _NO_CLOCK])] * with_velocity
         elif satellite not in owners:
             own = [kind + satellite + _numbers([0, 0, 0, _NO_CLOCK]) for kind in "PV"[: 1 + with_velocity]]
@@ -95,7 +102,10 @@ def _owners(block: list[str]) -> list[str | None]:
     return owners
 
 
-def _with_satellite(path: str, header: list[str], satellite: str, ending: str) -> tuple[list[str], list[str]]:
+def _with_satellite(
+    path: str, header: list[str], satellite: str, accuracy: str, keeps_some: bool
+) -> tuple[list[str], list[str]]:
+    """The header, and its satellites. Where some of the centre's records stay, the worse accuracy counts."""
     listed = [row for row, line in enumerate(header) if line.startswith("+")]
 
     def cells(prefix: str) -> list[str]:
@@ -108,15 +118,43 @@ def _with_satellite(path: str, header: list[str], satellite: str, ending: str) -
 
     spelt = [cell for cell in cells("+ ") if satellite_name(cell)]
     order = [str(satellite_name(cell)) for cell in spelt]
-    if satellite in order:
-        return header, order
-    if not listed or (len(order) == 5 * _PER_LINE and header[0][1].lower() != "d"):
-        raise FileError(path, "its header has no room for another satellite")
-    new = _satellite_lines([*spelt, satellite], [*cells("++")[: len(order)], "  0"], len(listed) // 2)
-    return header[: listed[0]] + [line + ending for line in new] + header[listed[-1] + 1 :], [
-        *order,
-        satellite,
-    ]
+    if satellite not in order:
+        if not listed or (len(order) == 5 * _PER_LINE and header[0][1].lower() != "d"):
+            raise FileError(path, "its header has no room for another satellite")
+        spelt, order, keeps_some = [*spelt, satellite], [*order, satellite], False
+    accuracies, place = (cells("++") + ["  0"] * len(order))[: len(order)], order.index(satellite)
+    accuracies[place] = max(accuracy, accuracies[place]) if keeps_some else accuracy
+    ending = header[0][len(header[0].rstrip("\r\n")) :]
+    new = [line + ending for line in _satellite_lines(spelt, accuracies, len(listed) // 2)]
+    return header[: listed[0]] + new + header[listed[-1] + 1 :], order
+
+
+def _with_systems(header: list[str], satellites: Sequence[str]) -> list[str]:
+    """With the file type that names them. Version a knows GPS alone, and gives way to c."""
+    header, systems = list(header), {name[0] for name in satellites}
+    row = next((row for row, line in enumerate(header) if line[:2].lower() == "%c"), None)
+    is_old = header[0][1].lower() in "a "
+    if row is not None and not (is_old and systems == {"G"}):
+        line, stated = header[row], header[row][3].upper()
+        kind = systems.pop() if len(systems) == 1 and stated != "M" else "M"
+        header[row] = f"{line[:3]}{kind} {line[5:9]}{'GPS' if is_old else line[9:12]}{line[12:]}"
+        header[0] = "#c" + header[0][2:] if is_old else header[0]
+    return header
+
+
+def _stated_bases(header: Sequence[str]) -> tuple[float, ...]:
+    """None, if the file's records have no exponents."""
+    found = re.search(r"(?im)^%f +(\d+\.\d+) +(\d+\.\d+)", "".join(header))
+    bases = tuple(map(float, found.groups())) if found else ()
+    return bases if all(base > 1 for base in bases) else ()
+
+
+def _accuracy(orbits: Sp3, column: int) -> str:
+    """The 3D RMS error as a power of two, mm. Zero would mean unknown, and Bernese drops such a satellite."""
+    if orbits.sigmas is None:
+        return f"{_USUAL_ACCURACY:3d}"
+    error_mm = 1e3 * np.sqrt(np.mean(np.sum(orbits.sigmas[:, column, :3] ** 2, axis=1)))
+    return f"{round(np.log2(max(error_mm, 2.0))):3d}"
 
 
 def _satellite_lines(names: list[str], accuracies: list[str], at_least: int = 5) -> list[str]:
@@ -136,7 +174,7 @@ def _satellite_lines(names: list[str], accuracies: list[str], at_least: int = 5)
     ]
 
 
-def _record(orbits: Sp3, epoch: int, column: int) -> str:
+def _record(orbits: Sp3, epoch: int, column: int, bases: Sequence[float]) -> str:
     x, y, z = orbits.positions[epoch, column].tolist()
     clock = float(orbits.clocks[epoch, column])
     numbers = (
@@ -144,10 +182,18 @@ def _record(orbits: Sp3, epoch: int, column: int) -> str:
         if x != x
         else [x / 1e3, y / 1e3, z / 1e3, clock * 1e6 if clock == clock else _NO_CLOCK]
     )
-    flags = ("M" if orbits.maneuver[epoch, column] else " ") + (
-        "P" if orbits.predicted[epoch, column] else " "
-    )
-    return f"P{orbits.satellites[column]}{_numbers(numbers)}{flags:>20}".rstrip()
+    exponents = ""
+    if orbits.sigmas is not None and bases and x == x:
+        scaled = np.maximum(orbits.sigmas[epoch, column] * [1e3, 1e3, 1e3, 1e12], 2.0)
+        *of_position, of_clock = np.log(scaled) / np.log(np.repeat(bases, [3, 1]))
+        exponents = "".join(f" {min(round(value), 99):2d}" for value in of_position)
+        exponents += f" {min(round(of_clock), 999):3d}" if clock == clock else ""
+    is_clock_predicted = orbits.clock_predicted is not None and orbits.clock_predicted[epoch, column]
+    flags = "P" * bool(is_clock_predicted), "M" * bool(orbits.maneuver[epoch, column])
+    return (
+        f"P{orbits.satellites[column]}{_numbers(numbers)}{exponents:15}{flags[0]:3}{flags[1]:1}"
+        f"{'P' * bool(orbits.predicted[epoch, column])}"
+    ).rstrip()
 
 
 def _numbers(values: Sequence[float]) -> str:

@@ -1,12 +1,13 @@
 """Antenna models for the ionosphere-free combination."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from burnfit.basics.constants import BAND_PAIRS, frequency_hz, ionosphere_free
 from burnfit.formats.antex import Antenna
+from burnfit.gnss.attitude import block_name
 
 ANGLES = np.radians(np.arange(91.0))
 
@@ -17,12 +18,14 @@ class Pattern:
 
     offset: np.ndarray = field(default_factory=lambda: np.zeros(3))
     variation: np.ndarray = field(default_factory=lambda: np.zeros(len(ANGLES)))
+    block: str = ""  # of a spacecraft, which says how it turns its antenna
 
 
 def satellite_pattern(antennas: Sequence[Antenna], satellite: str, time: float) -> Pattern:
     """The antenna that transmitted this PRN at this time."""
     found = (a for a in antennas if a.name == satellite and a.first <= time <= a.last)
-    return _combined(next(found, None), satellite[0])
+    antenna = next(found, None)
+    return replace(_combined(antenna, satellite[0]), block=block_name(antenna.block) if antenna else "")
 
 
 def receiver_pattern(antennas: Sequence[Antenna], name: str) -> Pattern:

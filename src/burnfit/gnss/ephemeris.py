@@ -11,7 +11,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 from burnfit.basics.constants import LIGHT_M_S, SAMPLING_S
 from burnfit.basics.gpstime import DAY
 from burnfit.gnss import broadcast
-from burnfit.gnss.antennas import Pattern, satellite_pattern
+from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.products import Products
 from burnfit.gnss.ranging import Transmitters, transmitters
 from burnfit.gnss.signals import Signals, slots_of
@@ -62,7 +62,8 @@ class Table:
         """Store what a course has of one satellite."""
         known = np.isfinite(course.states[:, 0])
         # Broadcast orbits already refer to the antenna.
-        for rows, antenna in ((known & (course.issue > 0), pattern), (known & (course.issue < 0), Pattern())):
+        bare = Pattern(block=pattern.block)
+        for rows, antenna in ((known & (course.issue > 0), pattern), (known & (course.issue < 0), bare)):
             if rows.any():
                 sent = transmitters(self.times[rows], course.states[rows], course.clock[rows], antenna)
                 self.vectors[rows, column] = np.column_stack(
@@ -111,7 +112,7 @@ class Ephemeris:
 
     def _table(self, times: np.ndarray) -> Table:
         shape = len(times), len(self.satellites)
-        patterns = [satellite_pattern(self.products.antennas, name, times[0]) for name in self.satellites]
+        patterns = [self.products.pattern(name, times[0]) for name in self.satellites]
         variations = np.array([pattern.variation for pattern in patterns])
         table = Table(times, np.full((*shape, 10), np.nan), variations, np.zeros(shape), np.zeros(shape))
         for column, (satellite, pattern) in enumerate(zip(self.satellites, patterns, strict=True)):

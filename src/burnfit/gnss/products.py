@@ -15,6 +15,7 @@ from burnfit.formats.rinex_clock import Clocks
 from burnfit.formats.rinex_navigation import Navigation
 from burnfit.formats.sinex import Assignment, Coordinates
 from burnfit.formats.sp3 import Sp3
+from burnfit.gnss.antennas import Pattern, satellite_pattern
 from burnfit.gnss.group_delays import GroupDelays, of_records
 
 
@@ -66,6 +67,7 @@ class Products:
     coordinates: Sequence[Coordinates] = ()
     antennas: Sequence[Antenna] = ()
     notices: Sequence[Notice] = ()
+    loading: dict[str, np.ndarray] = field(default_factory=dict)  # by station, as in a BLQ file
 
     @property
     def satellites(self) -> list[str]:
@@ -95,6 +97,11 @@ class Products:
         """The spacecraft behind a PRN, if the metadata say."""
         held = [a for a in self.assignments if a.satellite == satellite and a.first <= time < a.last]
         return max(held, key=lambda assignment: assignment.first, default=None)
+
+    def pattern(self, satellite: str, time: float) -> Pattern:
+        """A satellite's antenna, with its block from ANTEX or else from the metadata."""
+        pattern, craft = satellite_pattern(self.antennas, satellite, time), self.spacecraft(satellite, time)
+        return pattern if pattern.block or not craft else replace(pattern, block=craft.block)
 
     @cached_property
     def group_delays(self) -> dict[str, GroupDelays]:

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from burnfit.basics.constants import GEOSYNCHRONOUS_ABOVE_M, LIGHT_M_S
+from burnfit.basics.constants import LIGHT_M_S
 from burnfit.gnss import sky, troposphere
 from burnfit.gnss.antennas import ANGLES, Pattern
+from burnfit.gnss.attitude import x_axis
 from burnfit.gnss.site import Site
 from burnfit_orbit.constants import EARTH_SPIN, GM_EARTH
 from burnfit_orbit.vectors import cross, dot, norm, unit
 
 NARROW_LANE_M = 0.107  # a turn of wind-up in the ionosphere-free phase; within 2 % for all systems
-_GEOSTATIONARY_COS_INCLINATION = np.cos(np.radians(10))
 
 
 @dataclass(frozen=True)
@@ -42,17 +42,10 @@ class Ranges:
 def transmitters(
     times: np.ndarray, states: np.ndarray, clock_s: np.ndarray, pattern: Pattern
 ) -> Transmitters:
-    """One satellite's antenna, from its centre of mass, under nominal attitude.
-
-    That is yaw steering, except that geostationary satellites fly orbit-normal.
-    """
+    """One satellite's antenna, from its centre of mass."""
     position, velocity = states[:, :3], states[:, 3:]
-    z, normal = -unit(position), unit(cross(position, velocity))
-    geostationary = (norm(position) > GEOSYNCHRONOUS_ABOVE_M) & (
-        normal[:, 2] > _GEOSTATIONARY_COS_INCLINATION
-    )
-    y = np.where(geostationary[:, None], -normal, unit(cross(z, sky.sun(times) - position)))
-    x = cross(y, z)
+    x, z = x_axis(states, sky.sun(times), pattern.block), -unit(position)
+    y = cross(z, x)
     offset = pattern.offset[0] * x + pattern.offset[1] * y + pattern.offset[2] * z
     clock = LIGHT_M_S * clock_s - 2 * dot(position, velocity) / LIGHT_M_S
     return Transmitters(
@@ -103,11 +96,11 @@ def _variation(table: np.ndarray, row: np.ndarray, cosine: np.ndarray) -> np.nda
     return table[row, index] + (table[row, index + 1] - table[row, index]) * (place - index)
 
 
-def _wind_up(site: Site, sight: np.ndarray, x_axis: np.ndarray, z_axis: np.ndarray) -> np.ndarray:
+def _wind_up(site: Site, sight: np.ndarray, x: np.ndarray, z: np.ndarray) -> np.ndarray:
     """The angle between the two antennas' effective dipoles (Wu et al. 1993), in turns."""
     north, east, _ = site.axes
     # k × (z × x) is written out, which saves a cross product for each observation.
-    along_x, along_z = dot(sight, x_axis)[:, None], dot(sight, z_axis)[:, None]
-    sent = x_axis * (1 - along_z) + (z_axis - sight) * along_x
+    along_x, along_z = dot(sight, x)[:, None], dot(sight, z)[:, None]
+    sent = x * (1 - along_z) + (z - sight) * along_x
     received = north - sight * dot(sight, north)[:, None] + cross(sight, east)
     return np.arctan2(-dot(sight, cross(sent, received)), dot(sent, received)) / (2 * np.pi)

@@ -102,7 +102,8 @@ def stated_site(header: ObservationHeader, products: Products, time: float) -> t
                 position,
                 bool(solution.velocity) or abs(time - solution.epoch) < 4 * 365 * gpstime.DAY,
             )
-    site = Site(header.station, marker, receiver_pattern(products.antennas, header.antenna))
+    pattern = receiver_pattern(products.antennas, header.antenna)
+    site = Site(header.station, marker, pattern, products.loading.get(header.station))
     offset = np.array(header.eccentricity)[::-1] + site.pattern.offset
     return replace(site, position=marker + offset @ site.axes), surveyed
 

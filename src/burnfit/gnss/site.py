@@ -9,6 +9,7 @@ import numpy as np
 
 from burnfit.gnss import sky
 from burnfit.gnss.antennas import Pattern
+from burnfit.gnss.ocean_tides import ocean_loading
 from burnfit_orbit.constants import EARTH_RADIUS_M, GM_EARTH, GM_MOON, GM_SUN
 from burnfit_orbit.vectors import dot, norm
 
@@ -24,6 +25,7 @@ class Site:
     name: str
     position: np.ndarray
     pattern: Pattern = field(default_factory=Pattern)
+    loading: np.ndarray | None = None  # its table in a BLQ file
 
     @cached_property
     def geodetic(self) -> tuple[float, float, float]:
@@ -39,13 +41,15 @@ class Site:
         return np.array([np.cross(up, east), east, up])
 
     def tide(self, times: np.ndarray) -> np.ndarray:
-        """The solid Earth tide, m: IERS Conventions 2010, Eq. 7.5, and the K1 correction."""
+        """The solid Earth tide (IERS Conventions 2010, Eq. 7.5, with K1) and the ocean's loading, m."""
         up = self.axes[2]
         latitude, longitude, _ = self.geodetic
         k1 = (
             _K1_RADIAL_M * np.sin(latitude) * np.cos(latitude) * np.sin(sky.rotation_angle(times) + longitude)
         )
         displacement = k1[:, None] * up
+        if self.loading is not None:
+            displacement += ocean_loading(self.loading, times) @ self.axes
         for body, gm in ((sky.sun(times), GM_SUN), (sky.moon(times), GM_MOON)):
             distance = norm(body)[:, None]
             toward = body / distance

@@ -38,6 +38,7 @@ class Track:
     white_sigma: float
     slow_sigma: float
     code_bias_sigma: float
+    recorded_until: float = -np.inf  # the station's last epoch, of any satellite
 
     def __getitem__(self, chosen: np.ndarray | slice) -> Self:
         return replace(self, **{name: getattr(self, name)[chosen] for name in _ARRAYS})
@@ -115,6 +116,7 @@ def extract_tracks(
             calibration.white_sigma,
             calibration.slow_sigma,
             _BIAS_SIGMA_M if np.isfinite(bias) else _UNKNOWN_BIAS_SIGMA_M,
+            signals.times[-1],
         )[np.isfinite(code)]
         if len(track):
             tracks[signals.satellites[column]] = track

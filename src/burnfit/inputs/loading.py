@@ -7,6 +7,7 @@ from typing import Any
 from burnfit.basics.constants import SYSTEMS
 from burnfit.errors import FileError, Skipped
 from burnfit.formats.antex import read_antex
+from burnfit.formats.blq import read_blq
 from burnfit.formats.nanu import read_notices
 from burnfit.formats.observation_table import read_observation_table
 from burnfit.formats.rinex_clock import read_clocks
@@ -25,10 +26,11 @@ READERS: dict[str, Callable[[str, bytes], Any]] = {
     "clock": read_clocks,
     "sinex": read_sinex,
     "antex": read_antex,
+    "blq": read_blq,
     "nanu": read_notices,
     "observation-table": read_observation_table,
 }
-PRODUCTS = ("sp3", "navigation", "clock", "sinex", "antex", "nanu")
+PRODUCTS = ("sp3", "navigation", "clock", "sinex", "antex", "blq", "nanu")
 
 
 def product_entries(
@@ -52,8 +54,15 @@ def load_products(
         coordinates=[coordinates for file in sinex for coordinates in file.coordinates],
         antennas=[antenna for file in files.get("antex", []) for antenna in file],
         notices=[notice for file in files.get("nanu", []) for notice in file],
+        loading={name: table for file in files.get("blq", []) for name, table in file.stations.items()},
     )
     return products, skipped
+
+
+def frame_of(entries: Iterable[Entry], first: float, last: float) -> str:
+    """The reference frame that the orbits of a span name; without SP3, that of broadcast records."""
+    files = read_all(product_entries(entries, first, last, ["sp3"]))[0].get("sp3")
+    return files[0].frame if files else "WGS84"
 
 
 def read_all(entries: Iterable[Entry]) -> tuple[dict[str, list[Any]], list[Skipped]]:

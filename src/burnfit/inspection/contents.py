@@ -8,6 +8,7 @@ import numpy as np
 from burnfit.basics import gpstime
 from burnfit.errors import BurnfitError, FileError, Skipped
 from burnfit.formats.antex import read_antex
+from burnfit.formats.blq import read_blq
 from burnfit.formats.nanu import read_notices
 from burnfit.formats.observation_table import read_observation_table
 from burnfit.formats.rinex_clock import read_clocks
@@ -79,6 +80,11 @@ def _antex(path: str, text: bytes) -> Content:
     return Content(text[:8].decode("latin-1").strip(), (), satellites, f"{len(antennas)} antennas")
 
 
+def _blq(path: str, text: bytes) -> Content:
+    loading = read_blq(path, text)
+    return Content(None, (), (), f"ocean loading of {len(loading.stations)} stations", loading.problems)
+
+
 def _nanu(path: str, text: bytes) -> Content:
     notices = read_notices(path, text)
     kinds = " ".join(notice.kind for notice in notices)
@@ -122,6 +128,7 @@ _DESCRIBERS: dict[str, Callable[[str, bytes], Content]] = {
     "clock": _clock,
     "sinex": _sinex,
     "antex": _antex,
+    "blq": _blq,
     "nanu": _nanu,
     "observation-table": _observation_table,
     "rtcm": _rtcm,

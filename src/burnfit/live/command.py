@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from burnfit.basics import gpstime
 from burnfit.basics.hooks import Command, command_words
-from burnfit.basics.paths import PathLike
+from burnfit.basics.paths import PathLike, user_path
 from burnfit.detectors.command import method_list
-from burnfit.errors import BurnfitError, Skipped, UsageError
+from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
 from burnfit.inputs.choices import Names, check_not_excluded, chosen_settings
 from burnfit.inputs.index import Paths, index, path_list, require_orbits
 from burnfit.inputs.selection import satellite_list
@@ -42,20 +42,23 @@ def monitor(
     exclude_centre: Names = None,
     settings: PathLike | None = None,
     on_change: Command | None = None,
+    out: PathLike | None = None,
 ) -> Iterator[Event]:
     """Yield each alarm as it is raised, then ΔV estimates that improve as data arrive.
 
     Sources are RINEX or RTCM 3 files, folders, and `ntrip://` addresses. The monitor ends when no source
     can grow, or after `idle_s` seconds without data. It waits `wait_s` for a slow station. `notify` hears
-    of skipped files and lost connections. `on_change` is a command to run for each event that has `updates`.
+    of skipped files and lost connections. `on_change` is a command to run for each event that has `updates`
+    or an `orbit`. In the folder `out`, each event has an SP3 file that reaches six hours ahead.
     """
     wanted, chosen = satellite_list(satellites), method_list(methods)
     tuned = chosen_settings(settings, exclude_station, exclude_sat, exclude_centre)
     check_not_excluded(wanted, tuned.excluded)
     outbox = Outbox([] if on_change is None else command_words(on_change), notify)
     names = _source_names(sources)
-    store = Orbits(_orbit_paths(names, orbits), tuned)
-    watch = Watch(store, chosen, tuned, wait_s)
+    folder = None if out is None else _orbit_folder(out)
+    store = Orbits(_orbit_paths(names, orbits), tuned, folder)
+    watch = Watch(store, chosen, tuned, wait_s, out=folder)
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         opened = [stack.enter_context(closing(_open(name, store.latest, idle_s))) for name in names]
@@ -63,6 +66,8 @@ def monitor(
             if not wanted or event.detection.satellite in wanted:
                 outbox.send(event)
                 yield event
+    for note in watch.notes:
+        notify(note)
     outbox.retry(at_once=True)
     if not watch.epochs:
         raise BurnfitError("no observation that burnfit can read arrived from any source")
@@ -81,6 +86,16 @@ def _source_names(sources: Paths) -> list[str]:
         if "@" in name and "://" not in name and not os.path.exists(name):  # never echo what may be a login
             raise UsageError("a stream is written ntrip://user:password@host:port/MOUNT")
     return names
+
+
+def _orbit_folder(out: PathLike) -> Path:
+    """Made at once, so that a wrong one is told before the first burn."""
+    folder = Path(os.path.abspath(user_path(out)))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(folder, f"cannot be made a folder: {error.strerror}") from None
+    return folder
 
 
 def _orbit_paths(sources: Sequence[str], orbits: Paths | None) -> list[Path]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from burnfit.basics.gpstime import DAY, HOUR, from_datetime
 from burnfit.detectors.prediction import NewOrbit, Prediction
+from burnfit.determination.product import Product
 from burnfit.errors import BurnfitError
-from burnfit.estimation.resolve import resolve
+from burnfit.estimation.resolve import examine
 from burnfit.gnss.signals import CODE, Signals, join
 from burnfit.gnss.site import spread_out
 from burnfit.gnss.tracking import Track, extract_tracks
@@ -21,6 +22,8 @@ from burnfit_fitting.model import Burn
 
 KEPT_S = 5 * HOUR
 _DELAYS_S = (300.0, 900.0, 1800.0, HOUR, 2 * HOUR, 3 * HOUR)  # after the alarm
+_ORBIT_DELAYS_S = tuple(hours * HOUR for hours in range(4, 25))  # further fits, if the orbit is wanted
+_AHEAD_S = 7 * HOUR  # so that it is still six hours ahead when the next fit replaces it
 _MOST_STATIONS = 10
 _PARTS_JOINED = 40
 
@@ -29,6 +32,7 @@ _PARTS_JOINED = 40
 class _Pursuit:
     start: float  # of the first alarm
     due: list[float] = field(default_factory=list)
+    orbit_due: list[float] = field(default_factory=list)
     tracks: list[Track] = field(default_factory=list)  # of the last fit, for when a second burn follows
 
 
@@ -39,17 +43,18 @@ class Fit:
     satellite: str
     burns: tuple[Maneuver, ...]
     last: bool
+    orbit: str | None = None  # as SP3
 
 
 class FirstEstimates:
     """Keeps the last hours of observations, and a timetable of fits for each satellite in alarm."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, *, with_orbits: bool = False) -> None:
+        self._settings, self._with_orbits = settings, with_orbits
         self._recent: dict[str, deque[Signals]] = {}
         self._pursuits: dict[str, _Pursuit] = {}
         self.new_orbits: dict[str, NewOrbit] = {}
-        self.kept_s = KEPT_S
+        self.kept_s, self.frame, self.simulated = KEPT_S, "WGS84", False
 
     def remember(self, signals: Signals) -> None:
         """Take in a station's new epochs, and let go of its old ones."""
@@ -68,6 +73,8 @@ class FirstEstimates:
             pursuit = self._pursuits[satellite] = _Pursuit(start)
         if new or not pursuit.due and satellite in self.new_orbits:
             pursuit.due = [raised + delay for delay in (_DELAYS_S if new else [HOUR])]
+        if new and self._with_orbits:
+            pursuit.orbit_due = [raised + delay for delay in _ORBIT_DELAYS_S]
 
     def hasten(self, signals: Signals, now: float) -> None:
         """A late file is worth a fit at once, for each satellite whose burn it may show."""
@@ -83,14 +90,18 @@ class FirstEstimates:
         }
         fits = []
         for satellite, pursuit in self._pursuits.items():
-            if pursuit.due and (final or pursuit.due[0] <= now):
-                pursuit.due = [time for time in pursuit.due if time > now and not final]
-                fits.append(Fit(satellite, self._fit(satellite, pursuit, now, prediction), not pursuit.due))
+            waiting = [*pursuit.due, *pursuit.orbit_due]
+            if waiting and (final or min(waiting) <= now):
+                had_more = bool(pursuit.due)
+                for timetable in (pursuit.due, pursuit.orbit_due):
+                    timetable[:] = [time for time in timetable if time > now and not final]
+                burns, orbit = self._fit(satellite, pursuit, now, prediction)
+                fits.append(Fit(satellite, burns, had_more and not pursuit.due, orbit))
         return fits
 
     def _fit(
         self, satellite: str, pursuit: _Pursuit, now: float, prediction: Prediction
-    ) -> tuple[Maneuver, ...]:
+    ) -> tuple[tuple[Maneuver, ...], str | None]:
         tracks: list[Track] = []
         for signals in self._watching(satellite, pursuit.start):
             with suppress(BurnfitError):  # too few of its other satellites have orbits
@@ -103,15 +114,18 @@ class FirstEstimates:
         pursuit.tracks = [*(track for track in earlier if len(track)), *tracks]
         alarms = [(satellite, pursuit.start), (satellite, min(now, pursuit.start + DAY))]
         for candidate in from_alarms(prediction.products, alarms, now, self._settings.screening):
-            burns = resolve(candidate, pursuit.tracks, self._settings).maneuvers
+            reach = (max(candidate.first, pursuit.start - DAY / 2), now + _AHEAD_S) * self._with_orbits
+            judged = examine(replace(candidate, reach=reach), pursuit.tracks, self._settings)
+            burns, text = judged.verdict.maneuvers, None
             if burns and RUNNING not in burns[-1].codes:
                 sigma = float(np.linalg.norm([burn.dv_rac_sigma_mm_s for burn in burns])) / 1e3
-                if orbit := prediction.new_orbit(
-                    candidate, [part for m in burns for part in _thrusts(m)], sigma
-                ):
+                thrusts = [part for burn in burns for part in _thrusts(burn)]
+                if orbit := prediction.new_orbit(candidate, thrusts, sigma):
                     self.new_orbits[satellite] = orbit
-            return tuple(replace(burn, curves=None) for burn in burns)
-        return ()
+                if reach and not judged.verdict.is_open:
+                    text = Product(judged, pursuit.tracks, self.frame).sp3(simulated=self.simulated)
+            return tuple(replace(burn, curves=None) for burn in burns), text
+        return (), None
 
     def _watching(self, satellite: str, start: float) -> list[Signals]:
         stations = [

@@ -1,5 +1,6 @@
 """The monitor's orbits: files that may be replaced or added to, and records from the streams."""
 
+import re
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,23 +15,26 @@ from burnfit.formats.rinex_navigation import Navigation
 from burnfit.gnss.products import Products, merge_broadcast, merge_records
 from burnfit.inputs.choices import admitted
 from burnfit.inputs.index import ORBITS, Entry, index
-from burnfit.inputs.loading import load_products
+from burnfit.inputs.loading import frame_of, load_products
 from burnfit.settings import Settings
 
 _RESCAN_S = 20.0
 _RENEWAL_S = 300.0  # of data; a new prediction must fit its own arcs again
 _REACH_S = 3 * DAY
+_OWN = re.compile(r"[A-Z]\d\d-\d{4}-\d{3}\w*\.sp3$")
 
 
 class Orbits:
     """Keeps a prediction that is up to date and holds a few days at most."""
 
-    def __init__(self, paths: Sequence[Path], settings: Settings) -> None:
-        self._paths, self._settings = paths, settings
+    def __init__(self, paths: Sequence[Path], settings: Settings, out: Path | None = None) -> None:
+        """`out` is where the monitor writes orbits, which it must not take for evidence."""
+        self._paths, self._settings, self._out = paths, settings, out
         self._entries: list[Entry] = []
         self._streamed: dict[str, np.ndarray] = {}
         self._scanned, self._built, self._changed = -np.inf, 0.0, False
         self._prediction = Prediction(Products(), settings, HOUR)
+        self.frame = "WGS84"
         self.skipped: set[Skipped] = set()
         self._scan()
 
@@ -38,6 +42,11 @@ class Orbits:
     def latest(self) -> float | None:
         """Where the orbit files end, or None without any."""
         return max((entry.last for entry in self._entries if entry.kind in ORBITS), default=None)
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of the files is."""
+        return any(entry.simulated for entry in self._entries)
 
     def add(self, parts: Sequence[Navigation]) -> None:
         """Take in streamed records. Casters repeat each every few seconds."""
@@ -70,6 +79,7 @@ class Orbits:
                 False,
             )
             self.skipped |= set(problems)
+            self.frame = frame_of(self._entries, day - _REACH_S, day + DAY)
         return self._prediction
 
     def _scan(self) -> None:
@@ -81,6 +91,7 @@ class Orbits:
             )
         except BurnfitError:
             entries = []  # an empty folder may fill yet
+        entries = [e for e in entries if not (Path(e.path).parent == self._out and _OWN.search(e.path))]
         self._changed |= [e for e in entries if e.kind != "observation"] != [
             e for e in self._entries if e.kind != "observation"
         ]

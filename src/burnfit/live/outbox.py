@@ -20,7 +20,7 @@ class Outbox:
 
     def send(self, event: Event) -> None:
         """If it is news, and there is a command."""
-        if self._command and event.updates:
+        if self._command and (event.updates or event.orbit):
             self._waiting.append(event)
             self.retry(at_once=True)
 

@@ -31,11 +31,13 @@ class Event:
     detection: Detection
     estimate: Maneuver | None = None
     updates: tuple[str, ...] = ()  # what is news about the burn; most alarms add nothing
+    orbit: str | None = None  # the path of the SP3 file, when it has been written anew
 
     def to_dict(self) -> dict[str, Any]:
         """A line of `monitor --json`."""
         estimate = {"estimate": to_plain(self.estimate)} if self.estimate else {}
-        return to_plain(self.detection) | {"updates": list(self.updates)} | estimate
+        orbit = {"orbit": self.orbit} if self.orbit else {}
+        return to_plain(self.detection) | {"updates": list(self.updates)} | estimate | orbit
 
 
 @dataclass

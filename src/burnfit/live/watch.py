@@ -1,16 +1,21 @@
 """Stations' epochs brought into step and passed through the detectors."""
 
+import os
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from burnfit.basics import atomic
 from burnfit.basics.constants import SAMPLING_S
 from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.detectors.bank import Bank
 from burnfit.detectors.names import MANEUVER
 from burnfit.detectors.network import METHOD as NETWORK
 from burnfit.detectors.prediction import Prediction
+from burnfit.errors import FileError
 from burnfit.formats.rinex_observation import RinexObservations
 from burnfit.gnss.signals import Signals, combine, join
 from burnfit.inputs.choices import is_excluded_station
@@ -39,14 +44,15 @@ class Watch:
         wait_s: float,
         *,
         estimates: bool = True,
+        out: Path | None = None,
     ) -> None:
         self._orbits, self._methods, self._wait_s = orbits, methods, wait_s
-        self._settings = settings
+        self._settings, self._out = settings, out
         self._gates: dict[str, Gate] = {}
         self.notes: list[str] = []  # about the stations, for the caller to take
         self._bank: Bank | None = None
         self._alone: dict[str, Bank] = {}
-        self._estimates = FirstEstimates(settings) if estimates else None
+        self._estimates = FirstEstimates(settings, with_orbits=bool(out)) if estimates else None
         self._stories, self._replay = Stories(settings.fit.longest_pause_s), Replay(settings.detectors)
         self._kept_s = KEPT_S  # and longer, if files span more: the next station's may be late by a whole one
         self._pending: dict[str, list[Signals]] = {}
@@ -98,6 +104,7 @@ class Watch:
         bank.prediction = prediction
         if self._estimates:
             prediction.new_orbits, self._estimates.kept_s = self._estimates.new_orbits, self._kept_s
+            self._estimates.frame, self._estimates.simulated = self._orbits.frame, self._orbits.simulated
         blocks, alarms, reached, judged = [], [], self.reached, self.reached + SAMPLING_S / 2
         for station in sorted(self._pending):
             whole = join(self._pending.pop(station))
@@ -134,4 +141,15 @@ class Watch:
 
     def _measured(self, prediction: Prediction, *, final: bool = False) -> Iterator[Event]:
         for fit in self._estimates.due(self.reached, prediction, final=final) if self._estimates else ():
-            yield from self._stories.measure(fit.satellite, fit.burns, last=fit.last)
+            for event in self._stories.measure(fit.satellite, fit.burns, last=fit.last):
+                yield self._with_orbit(event, fit.orbit) if fit.orbit and event.estimate else event
+
+    def _with_orbit(self, event: Event, sp3: str) -> Event:
+        """A full disk must not end the watch."""
+        path = f"{self._out}{os.sep}{event.detection.event}.sp3"
+        try:
+            atomic.write(path, sp3)
+        except FileError as error:
+            self.notes.append(str(error))
+            return event
+        return replace(event, orbit=path)

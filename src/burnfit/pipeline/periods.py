@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from burnfit.basics.gpstime import from_datetime, stamp
+from burnfit.basics.gpstime import stamp
 from burnfit.catalogue import last_arcs
 from burnfit.catalogue.ledger import Ledger, Outcome, Period, digest
 from burnfit.errors import Skipped
@@ -108,8 +108,7 @@ def _fit(pending: Sequence[_OpenCandidate], settings: Settings, ledger: Ledger, 
         fits = [(item.candidate, item.tracks, settings) for item in fitted]
         for item, verdict in zip(fitted, workers.map("Fitting candidates", resolve, fits), strict=True):
             if item.choice:
-                few = (m for m in verdict.maneuvers if len(m.witnesses) < settings.search.witnesses - 1)
-                item.choice.epochs = [from_datetime(m.epoch) for m in few]
+                item.choice.follow(verdict.maneuvers)
             if item.wanted() and not is_last:
                 open_items.append(item)
             else:

@@ -4,11 +4,13 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from burnfit.basics.gpstime import from_datetime
 from burnfit.estimation.range_rows import tracked_through
 from burnfit.estimation.resolve import Sighting
 from burnfit.gnss.site import is_crowded, spread_out
 from burnfit.gnss.tracking import Track
 from burnfit.inputs.index import Entry, StationDays
+from burnfit.results.types import Maneuver
 from burnfit_fitting.settings import SearchSettings
 from burnfit_orbit.vectors import dot, norm, unit
 
@@ -43,14 +45,19 @@ class StationChoice:
             for name, own in files.items()
             if self._is_small or any(satellite[0] in e.systems for e in own)
         }
-        self.epochs = list(sighting.epochs)
+        self._epochs = list(sighting.epochs)
+
+    def follow(self, burns: Sequence[Maneuver]) -> None:
+        """Seek further witnesses for those of a fit's burns that have too few."""
+        few = (burn for burn in burns if len(burn.witnesses) < self._settings.witnesses - 1)
+        self._epochs = [from_datetime(burn.epoch) for burn in few]
 
     def wanted(self, read: Mapping[str, Sequence[Track]]) -> list[str]:
         """The stations to read next, given the tracks of those that have been; none once there are enough."""
         if self._is_small:
             return [name for name in self._files if name not in read]
         wanted: list[str] = []
-        for epoch in self.epochs:
+        for epoch in self._epochs:
             watching = [
                 name for name, own in read.items() if any(tracked_through(t, epoch, epoch) for t in own)
             ]

@@ -42,6 +42,7 @@ class Candidate:
     shared: bool = False  # it befalls the whole product, and casts no doubt on this satellite
     centres: tuple[str, ...] = ()  # whose SP3 records the arcs hold
     alarms: tuple[float, ...] = ()  # when the detectors saw the ranges leave the orbit
+    reach: tuple[float, ...] = ()  # further times at which its orbit is wanted
 
     @property
     def codes(self) -> tuple[str, ...]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.formats.nanu import maneuver_windows
-from burnfit.gnss.antennas import satellite_pattern
 from burnfit.gnss.ephemeris import known_clock
 from burnfit.gnss.products import Products
 from burnfit.results.codes import ALARM, FLAG, GAP, HEALTH, NAMED, NANU
@@ -247,6 +246,6 @@ def _described(candidate: Candidate, products: Products) -> Candidate | None:
         candidate,
         centres=tuple(filter(None, dict.fromkeys(centres))),
         spacecraft=craft[0] if craft else None,
-        pattern=satellite_pattern(products.antennas, satellite, sides[0]),
+        pattern=products.pattern(satellite, sides[0]),
         clock_rate=clock[1] if (clock := known_clock(products, satellite, candidate.first)) else None,
     )

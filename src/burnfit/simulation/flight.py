@@ -27,7 +27,7 @@ class Flight:
         self._edges, self._burns = np.append(np.arange(first, last, _LEG_S), last), burns
         rotation = Sky(first, first).gcrf_to_itrf(np.array([first]))[0]
         self._initial = (state.reshape(2, 3) @ rotation).ravel()
-        self._forces = random.normal(0, self._dynamics(0, self._initial).sigmas[6:-3])[: len(NAMES)]
+        self._forces = random.normal(0, self._dynamics(0, self._initial).sigmas[6:-6])[: len(NAMES)]
         self._forces[0] = -_PRIORS.direct
         self._legs: dict[tuple[int, int], Orbit] = {}
 
