@@ -1,17 +1,13 @@
 import os
 from pathlib import Path
 
-import numpy as np
 import pytest
 from filelock import FileLock
 from hypothesis import settings
 
 import burnfit
-from burnfit.basics.gpstime import DAY, HOUR, parse
 from burnfit.simulation.files import write_scenario
-from burnfit.simulation.scenario import Scenario
-from burnfit_fitting.model import Burn
-from tests.helpers import ASIA, DATA
+from tests.helpers import DATA, SIMULATED_SCENARIO
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -43,13 +39,7 @@ def once(tmp_path_factory):
 @pytest.fixture(scope="session")
 def simulated(once):
     """Simulated files: G25 burns at 03:00 in view of four stations, which observe for three hours."""
-    day = parse("2016-02-13")
-    burn = Burn(day + 3 * HOUR, 240.0, np.array([0.002, -0.15, 0.004]))
-    observed = day + 1.5 * HOUR, day + 4.5 * HOUR
-    return once(
-        "simulated",
-        lambda out: write_scenario(Scenario(day - DAY, 3, (("G25", burn),), "G", ASIA, observed), out),
-    )
+    return once("simulated", lambda out: write_scenario(SIMULATED_SCENARIO, out))
 
 
 @pytest.fixture(scope="session")

@@ -14,11 +14,21 @@ from burnfit.basics import gpstime
 from burnfit.formats.wrappers import read_text
 from burnfit.gnss.site import site_at
 from burnfit.results.types import Maneuver
+from burnfit.simulation.scenario import Scenario
+from burnfit_fitting.model import Burn
 
 DATA = Path(os.environ.get("BURNFIT_DATA") or Path(__file__).parents[2] / "shared" / "data")
 ASIA = tuple(
     site_at(*s)
     for s in (("SIN1", 1.3, 103.7), ("XMIS", -10.4, 105.7), ("DARW", -12.8, 131.1), ("JFNG", 30.5, 114.5))
+)
+_DAY = gpstime.parse("2016-02-13")
+SIMULATED_SCENARIO = Scenario(
+    first_day=_DAY - gpstime.DAY,
+    days=3,
+    burns=(("G25", Burn(_DAY + 3 * gpstime.HOUR, 240.0, np.array([0.002, -0.15, 0.004]))),),
+    sites=ASIA,
+    observed=(_DAY + 1.5 * gpstime.HOUR, _DAY + 4.5 * gpstime.HOUR),
 )
 BURNFIT = [sys.executable, "-m", "burnfit"]
 

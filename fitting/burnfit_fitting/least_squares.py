@@ -25,6 +25,13 @@ class Weights:
     factors: Mapping[str, float] = field(default_factory=dict)  # by group; one, if it is not listed
     outliers: tuple[int, ...] = ()  # rows
 
+    @property
+    def isolated(self) -> tuple[int, ...]:
+        """The outliers that are not among three in a row. A slip spoils one step of phase, a spike two."""
+        rows = set(self.outliers)
+        in_runs = {row + lag for row in rows if {row - 1, row + 1} <= rows for lag in (-1, 0, 1)}
+        return tuple(sorted(rows - in_runs))
+
 
 @dataclass(frozen=True)
 class Adjustment:

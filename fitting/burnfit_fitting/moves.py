@@ -30,8 +30,8 @@ def proposals(best: Fit) -> Iterator[Hypothesis]:
 
 
 def a_priori(best: Fit) -> Weights:
-    """Its outliers, with no variance factor: a raised one hides what an event would explain."""
-    return Weights({}, best.weights.outliers)
+    """With no variance factor and no run of outliers: either hides what an event would explain."""
+    return Weights({}, best.weights.isolated)
 
 
 def free(best: Fit, hypothesis: Hypothesis, weights: Weights) -> Adjustment:

@@ -43,7 +43,8 @@ class Budget:
         for hypothesis in hypotheses:
             with suppress(*self.failures):
                 model = best.assuming(hypothesis).on(best.model.evidence) if far else best.model
-                yield self.fit(model, hypothesis, Weights() if far else best.weights)
+                weights = Weights() if far else Weights(best.weights.factors, best.weights.isolated)
+                yield self.fit(model, hypothesis, weights)
 
 
 @dataclass(frozen=True)

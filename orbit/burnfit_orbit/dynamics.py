@@ -1,8 +1,10 @@
 """A satellite's orbit as a function of its parameters and burns."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -144,6 +146,13 @@ class Dynamics:
         }
         inverse_axis = abs(2 / norm(state[:3]) - state[3:] @ state[3:] / GM_EARTH)
         self.mean_motion = float(np.sqrt(GM_EARTH * inverse_axis**3))
+
+    def with_process_noise(self, share: float) -> Self:
+        """With that share of its a-priori process noise."""
+        other = copy(self)
+        other.sigmas = self.sigmas.copy()
+        other.sigmas[self.groups[PROCESS_NOISE]] *= share
+        return other
 
     def orbit(self, parameters: np.ndarray, burns: Sequence[Firing] = (), near: Orbit | None = None) -> Orbit:
         """The orbit with these parameters and burns. An orbit `near` to it may save a propagation."""

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from burnfit_orbit.constants import ASTRONOMICAL_UNIT_M, EARTH_RADIUS_M
-from burnfit_orbit.vectors import rac_axes, unit
+from burnfit_orbit.vectors import dot, norm, rac_axes, unit
 
 _SHADOW_EDGE_M = 6e5  # a satellite crosses this in about one step of the partials' grid
+_ALBEDO = 0.3
+_PANEL_SHARE = 0.65  # of a spacecraft's sunlit area
+_ANTENNA_THRUST = 0.003  # of the Sun's pressure: 100 W from a tonne
 
 NAMES = ("D0", "Y0", "B0", "Bc", "Bs", "D2c", "D2s", "A0", "Ac", "As", "R0", "Rc", "Rs", "C0", "Cc", "Cs")
 
@@ -41,7 +44,13 @@ def accelerations(
     cos, sin = np.cos(angle), np.sin(angle)
     flux = (_sunlit(states[:, :3], sun) * ASTRONOMICAL_UNIT_M**2 / np.sum(to_sun**2, axis=1))[:, None]
 
-    terms = [flux * d, y, flux * b, flux * b * cos, flux * b * sin]
+    terms = [
+        flux * d - _from_below(states[:, :3], sun)[:, None] * radial,
+        y,
+        flux * b,
+        flux * b * cos,
+        flux * b * sin,
+    ]
     terms += [flux * d * np.cos(2 * angle), flux * d * np.sin(2 * angle)]
     terms += [axis * factor for axis in (along, radial, cross) for factor in (1.0, cos, sin)]
     sigmas = [priors.direct] + [priors.solar] * 6 + [priors.orbital] * 9
@@ -54,6 +63,18 @@ def accelerations(
         np.concatenate([np.stack(terms, axis=2), stochastic], axis=2),
         np.concatenate([sigmas, np.full(stochastic.shape[2], priors.stochastic)]),
     )
+
+
+def _from_below(positions: np.ndarray, sun: np.ndarray) -> np.ndarray:
+    """The Earth's radiation (Rodríguez-Solano et al. 2012, analytical model) and the antenna's thrust.
+
+    They are given as a share of the Sun's pressure, so that D0 stands in for area and mass.
+    """
+    cos = dot(unit(positions), unit(sun))
+    angle = np.arccos(np.clip(cos, -1, 1))
+    reflected = 2 * _ALBEDO / (3 * np.pi) * ((np.pi - angle) * cos + np.sin(angle))
+    irradiance = (EARTH_RADIUS_M / norm(positions)) ** 2 * (reflected + (1 - _ALBEDO) / 4)
+    return irradiance * (1 - _PANEL_SHARE * (1 - np.abs(cos))) + _ANTENNA_THRUST
 
 
 def _sunlit(positions: np.ndarray, sun: np.ndarray) -> np.ndarray:

@@ -2,23 +2,26 @@
 
 import numpy as np
 
+from burnfit_fitting.fit import Fit
 from burnfit_fitting.model import Burn
 from burnfit_fitting.search import Decision
 from burnfit_fitting.uncertainty import measured
 from burnfit_orbit.vectors import rac_axes
 
 _RANGE_WEIGHTS = np.array([0.96, 1 / 49, 1 / 49])  # of the squares, for GPS; higher orbits have less
-_DURATIONS = 9
+_SIGMA_POINTS = np.sqrt(1.5) * np.array([-1, 0, 1])
 
 
-def position_covariance(decision: Decision, times: np.ndarray) -> np.ndarray:
-    """Along the Earth-fixed axes, (n, 3, 3)."""
+def position_covariance(final: Fit, decision: Decision, times: np.ndarray) -> np.ndarray:
+    """Of the last fit of a decision's best hypothesis, along the Earth-fixed axes, (n, 3, 3)."""
     best = decision.best
-    states, covariance = best.shifted_orbit.states(times), best.position_covariance(times)
+    states, covariance = best.shifted_orbit.states(times), final.position_covariance(times)
     for index, burn in enumerate(best.burns):
         # Within the thrust, the position is far from linear in the duration.
-        low, high = measured(decision, index).duration_bounds
-        durations = np.geomspace(max(low, 1.0), max(high, 1.0), _DURATIONS)
+        estimate = measured(decision, index)
+        durations = np.maximum(
+            estimate.burn.duration + estimate.sigma([0, 0, 0, 0, -1, 1]) * _SIGMA_POINTS, 1
+        )
         departures = _travelled(burn, durations, times) - _travelled(burn, np.array([burn.duration]), times)
         covariance += _outer(burn.dv @ rac_axes(states)) * np.mean(departures**2, axis=0)[:, None, None]
     likelihoods = np.exp([(best.score - rival.score) / 2 for rival in decision.rivals])

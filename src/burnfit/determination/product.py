@@ -1,6 +1,7 @@
 """A determined orbit as SP3 records and as quality figures."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -24,8 +25,10 @@ from burnfit.results.identity import labelled
 from burnfit.results.types import Maneuver
 from burnfit.screening.arcs import Arc
 from burnfit.screening.candidates import Candidate
-from burnfit_fitting.fit import adjust
+from burnfit_fitting.design import LinearModel
+from burnfit_fitting.fit import Fit, adjust
 from burnfit_fitting.least_squares import Weights
+from burnfit_orbit.dynamics import Dynamics
 from burnfit_orbit.empirical import NAMES
 from burnfit_orbit.vectors import norm, rac_axes
 
@@ -54,7 +57,7 @@ class Product:
             reasons = (item.reason for item in judged.verdict.unresolved)
             raise NoOrbit(next(reasons, "the data are too few"))
         problem = self._problem = judged.problem
-        self._decision, self._fit, self._frame = judged.decision, judged.decision.best, frame
+        self._decision, self._fit, self._frame = judged.decision, _final(judged.decision.best), frame
         self._maneuvers, self._span = judged.verdict.maneuvers, problem.candidate.reach
         self._orbit, self._ranges = orbit_of(self._fit), self._fit.model.evidence.ranges
 
@@ -83,7 +86,7 @@ class Product:
         flags = np.zeros(len(times), bool)
         for start, end in (edges for burn in self._maneuvers for edges in _thrust(burn)):
             flags |= (start < times) & (previous <= end)
-        covariance = position_covariance(self._decision, times)
+        covariance = position_covariance(self._fit, self._decision, times)
         clocks, clock_sigmas, clock_predicted = self._clock(times)
         sigmas = np.column_stack([np.sqrt(np.einsum("nii->ni", covariance)), clock_sigmas])
         orbit = Sp3(
@@ -116,7 +119,9 @@ class Product:
         best, candidate, times = self._fit, self._problem.candidate, self.times
         states = self._orbit.states(times)
         axes = rac_axes(states)
-        sigmas = np.sqrt(np.einsum("nij,njk,nik->ni", axes, position_covariance(self._decision, times), axes))
+        sigmas = np.sqrt(
+            np.einsum("nij,njk,nik->ni", axes, position_covariance(self._fit, self._decision, times), axes)
+        )
         predicted = times > self._known_until + SAMPLING_S
         good = self._good_span(times, norm(sigmas))
         first_start = min((burn.start for burn in best.burns), default=np.inf)
@@ -206,6 +211,17 @@ class Product:
                 f"There is no orbit {'after' if problem.forward else 'before'} the span to tie it to."
             )
         return warnings
+
+
+def _final(best: Fit) -> Fit:
+    """The search allows for a bad day's forces, lest they pass for a burn. If there was none, the orbit does
+    better with the usual ones. Around a burn the spacecraft is turned, and its forces are not the usual."""
+    model = best.model
+    if best.burns or model.evidence.ranges is None:
+        return best
+    dynamics = cast(Dynamics, model.dynamics).with_process_noise(model.rules.fit.usual_noise_share)
+    usual = LinearModel(model.evidence, dynamics, model.rules, best.parameters, best.burns, best.orbit)
+    return adjust(usual, best.hypothesis, best.weights)
 
 
 def _thrust(burn: Maneuver) -> list[tuple[float, float]]:

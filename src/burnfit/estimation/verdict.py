@@ -25,6 +25,7 @@ from burnfit_fitting.uncertainty import Posterior, measured
 
 _UNOBSERVED_S = 3 * HOUR
 _ENDLESS_SHARE = 0.75  # of the longest burn: an unwatched one that grows so long only mimics several
+_LASTING_ROWS = 3
 _SEEN_AFTER_S = 300.0
 _RECORD_LEAD_S = 3 * HOUR  # a record that was sent before a burn reaches this far beyond it
 
@@ -98,6 +99,10 @@ def _against_the_fit(problem: EstimationProblem, decision: Decision) -> Iterator
     ranges, count = best.model.evidence.ranges, len(listed(problem, best))
     if ranges and problem.other_arc is None and best.factor(ranges.name) > search.worst_scale:
         yield remark(codes.UNEXPLAINED, what="observations", factor=best.factor(ranges.name))
+    if ranges and problem.other_arc is None and problem.forward:
+        accepted_until = np.delete(ranges.steps[:, 1], best.rejected_ranges).max()
+        if np.count_nonzero(ranges.steps[:, 1] > accepted_until) >= _LASTING_ROWS:
+            yield remark(codes.REJECTED_END, time=iso(accepted_until, 0))
     worst = _model_factor(best)
     if worst > search.worst_model_scale and all(map(best.joins_orbits, range(len(best.burns)))):
         # An arc that is as poor on its own is no sign of a change.

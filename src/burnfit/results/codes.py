@@ -99,6 +99,7 @@ UNEXPLAINED = _code(
     "unexplained",
     "the data leave the orbit, but no burn explains them: the {what} exceed their model {factor:.0f} times",
 )
+REJECTED_END = _code("rejected-end", "no orbit explains any of the observations after {time}")
 CLOCK_OR_BURN = _code(
     "clock-or-burn",
     "{who} the ranges leaving the orbit at about {time}, which may be a burn or a fault of the "
