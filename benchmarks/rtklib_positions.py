@@ -83,7 +83,7 @@ def simulated(folder: Path, hours: float, stations: int = 16) -> tuple[float, fl
 
 
 def main() -> None:
-    for title, case, hours in (("Real G25", real, 1), ("Real G25", real, 2), ("Simulated", simulated, 3)):
+    for title, case, hours in (("Real G25", real, 0.5), ("Real G25", real, 1), ("Simulated", simulated, 3)):
         with tempfile.TemporaryDirectory() as folder:
             gained, plain, count = case(Path(folder), hours)
         text = f"{title}, {hours} h of data, {count} positions: {gained:.2f} m with it, {plain:.2f} m without"

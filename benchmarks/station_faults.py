@@ -20,7 +20,7 @@ from burnfit.errors import BurnfitError
 from burnfit.estimation.resolve import resolve
 from burnfit.gnss.residuals import stated_site, station_residuals
 from burnfit.gnss.signals import CODE, PHASE, Signals
-from burnfit.gnss.tracking import extract_tracks
+from burnfit.gnss.tracking import tracks_by_place
 from burnfit.gnss.vetting import vetted
 from burnfit.settings import DetectorSettings
 from burnfit_fitting.model import Burn
@@ -78,9 +78,9 @@ def one_satellite(year: int, satellite: str, count: int) -> list[dict]:
         injector.tracks, whole = [], injector.tracks
         for signals in own:
             with suppress(BurnfitError):
-                injector.tracks += extract_tracks(
+                injector.tracks += tracks_by_place(
                     signals, ephemeris, [satellite], ["G25"], SETTINGS.observations
-                ).values()
+                ).get(satellite, [])
         quiet = injector.trial(None, random)
         row = {"year": year, "satellite": satellite, "number": number, "kind": kind, "stations": len(own)}
         row["alarms"] = sum(a.kind == MANEUVER and (a.satellite, year) != ("G25", 2010) for a in alarms)

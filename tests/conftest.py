@@ -21,6 +21,13 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def faults(data):
+    if not (data.parent / "faults").is_dir():
+        pytest.skip(f"the faulty files are not at {data.parent / 'faults'}")
+    return data.parent / "faults"
+
+
+@pytest.fixture(scope="session")
 def once(tmp_path_factory):
     """Fill a folder once for the whole run, however many processes share it."""
     root = tmp_path_factory.getbasetemp()

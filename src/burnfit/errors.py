@@ -1,6 +1,7 @@
 """What burnfit raises, and what it notes about input that it leaves out."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from os import PathLike
 
 
@@ -33,9 +34,25 @@ class Skipped:
 
     path: str
     reason: str
+    # The same in the notes of every file that one fault touches.
+    cause: str = field(default="", compare=False, repr=False, metadata={"optional": True})
 
     def __str__(self) -> str:
         return f"{self.path}{',' if self.reason.startswith('line ') else ':'} {self.reason}"
+
+
+def each_cause_once(notes: Iterable[Skipped]) -> tuple[Skipped, ...]:
+    """In order. A fault that lasts through many files is told of the first, with a count."""
+    groups: dict[object, list[Skipped]] = {}
+    for note in sorted(set(notes)):
+        groups.setdefault(note.cause or note, []).append(note)
+
+    def told(first: Skipped, *others: Skipped) -> Skipped:
+        paths = sorted({note.path for note in others} - {first.path})
+        more = f" (likewise in {len(paths)} more, up to {paths[-1]})" if paths else ""
+        return replace(first, reason=first.reason + more, cause="")
+
+    return tuple(told(*group) for group in groups.values())
 
 
 def damaged_records(path: str, faults: list[tuple[int, str]]) -> tuple[Skipped, ...]:

@@ -146,3 +146,8 @@ def test_a_catalogue_from_a_newer_version_is_refused_untouched(simulated, tmp_pa
         with pytest.raises(burnfit.BurnfitError, match="newer burnfit"):
             call()
     assert path.read_bytes() == before and os.listdir(tmp_path) == [path.name]
+
+
+def test_a_catalogue_that_a_notebook_has_open_is_not_damaged(simulated_out):
+    with h5py.File(simulated_out / "catalogue.h5"):
+        assert burnfit.load(simulated_out).maneuvers

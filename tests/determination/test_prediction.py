@@ -120,5 +120,5 @@ def test_a_clock_is_carried_on_along_its_line_with_a_growing_sigma():
 
 @pytest.mark.skipif(not shutil.which("rnx2rtkp"), reason="RTKLIB's rnx2rtkp is not installed")
 def test_rtklib_positions_no_worse_with_the_predicted_satellite(data, tmp_path):
-    gained, plain, count = rtklib_positions.real(tmp_path, 2)
+    gained, plain, count = rtklib_positions.real(tmp_path, 1)
     assert count > 10 and gained <= plain

@@ -2,6 +2,7 @@
 
 import base64
 import gzip
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -35,6 +36,8 @@ class Archive(BaseHTTPRequestHandler):
         )
         self.send_response(answer if isinstance(answer, int) else 200)
         self.send_header("Content-Length", str(length))
+        if answer == 429:
+            self.send_header("Retry-After", self.server.retry_after)
         self.end_headers()
         self.wfile.write(body)
 
@@ -162,3 +165,34 @@ def test_today_has_hourly_files_and_the_ultra_rapid_orbit(server, tmp_path, monk
         tmp_path
     )
     assert sum(name.startswith("observations") for name in missing) == 8
+
+
+def test_an_early_orbit_gives_way_to_codes_and_half_a_days_records_to_the_whole(server, tmp_path, simulated):
+    orbit, records = (
+        server.files["/a/products/1883/igs18836.sp3.Z"],
+        "/a/BRDC/2016/044/BRDC00IGS_R_20160440000_01D_MN.rnx.gz",
+    )
+    whole = next(simulated.glob("BRDC*2016044*")).read_bytes()
+    morning = re.sub(rb"G\d\d 2016 02 13 [12].*\n(    .*\n)+", b"", whole)
+    server.files |= {"/a/products/mgex/1883/gbm18836.sp3.Z": orbit, records: gzip.compress(morning)}
+    fetch(server, tmp_path)
+    server.files |= {"/a/products/mgex/1883/com18836.sp3.Z": orbit, records: gzip.compress(whole)}
+    assert [Path(path).name[:4] for path in fetch(server, tmp_path).downloaded] == ["com1", "BRDC"]
+    assert not fetch(server, tmp_path).downloaded
+
+
+def test_a_host_is_left_alone_for_as_long_as_it_asks(server, tmp_path, monkeypatch):
+    slept, busy = [], "/a/products/1883/cod18835.eph.Z"
+    monkeypatch.setattr(download.time, "sleep", slept.append)
+    server.files[busy], server.retry_after = [429, server.files[busy]], "7"
+    assert len(fetch(server, tmp_path).downloaded) == 3 and slept == [7]
+    server.files["/a/products/1883/com18835.sp3.Z"], server.retry_after = 429, "Fri, 01 Jan 2100 00:00:00 GMT"
+    assert "left alone" in fetch(server, tmp_path).notes[0].reason
+    assert server.asked[-1].endswith("com18835.sp3.Z")
+
+
+def test_a_station_that_does_not_track_the_system_does_not_watch(server, tmp_path):
+    table = server.files["/a/general/IGSNetwork.csv"].replace(b"148488.0", b"148488.0,1.3,A RECEIVER,GLO+BDS")
+    server.files["/a/general/IGSNetwork.csv"] = table.replace(b"75.1", b"75.1,-10.4,GPS 1200,GPS+GLO")
+    fetch(server, tmp_path, watching=5)
+    assert "xmis0440.16d.Z" in names(tmp_path) and not any("sin1" in path.lower() for path in server.asked)

@@ -55,6 +55,7 @@ class Caster:
 
     def __init__(self, parts: dict[str, list[bytes]], login: str, chunked: bool = False) -> None:
         self.parts, self.chunked, self.login = parts, chunked, base64.b64encode(login.encode())
+        self.requests: list[bytes] = []
         self.server = socket.create_server(("127.0.0.1", 0))
         self.port = self.server.getsockname()[1]
         threading.Thread(target=self.serve, daemon=True).start()
@@ -68,7 +69,8 @@ class Caster:
             with connection:
                 request = connection.recv(4096)
                 parts = self.parts.get(request.split()[1].decode()[1:])
-                if self.login not in request:
+                self.requests.append(request)
+                if self.login not in request or parts and parts[0] == 401 and parts.pop(0):
                     connection.sendall(b"HTTP/1.1 401 Unauthorized\r\n\r\n")
                 elif not parts:
                     connection.sendall(b"SOURCETABLE 200 OK\r\n\r\nENDSOURCETABLE\r\n")

@@ -106,3 +106,11 @@ def test_the_printed_settings_are_the_defaults_and_a_change_takes_effect(data, t
 def test_an_unknown_or_impossible_setting_is_refused_by_name(text, message):
     with pytest.raises(burnfit.BurnfitError, match=message):
         read_settings("s.toml", text)
+
+
+def test_a_suspicion_is_remembered_until_its_observations_come(smooth, tmp_path):
+    orbits = [path for path in smooth if "sp3" in path.name.lower()]
+    assert burnfit.estimate(orbits, suspect="G26@2016-02-13T07:20", out=tmp_path).unresolved
+    assert burnfit.estimate(orbits, out=tmp_path).unresolved
+    (burn,) = burnfit.estimate(smooth, out=tmp_path).maneuvers
+    assert abs(seconds_between(burn.epoch, "2016-02-13T07:23:45")) < 10

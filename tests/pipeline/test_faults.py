@@ -9,6 +9,7 @@ import pytest
 
 import burnfit
 from burnfit.basics.gpstime import HOUR, parse
+from burnfit.errors import Skipped, each_cause_once
 from burnfit.formats.rinex_header import ObservationHeader
 from burnfit.formats.wrappers import read_text
 from burnfit.gnss.ephemeris import Ephemeris
@@ -21,19 +22,13 @@ from burnfit_fitting.model import Burn
 from tests.helpers import ASIA, run, seconds_between
 
 
-@pytest.fixture(scope="module")
-def faults(data):
-    if not (data.parent / "faults").is_dir():
-        pytest.skip(f"the faulty files are not at {data.parent / 'faults'}")
-    return data.parent / "faults"
-
-
 @pytest.mark.parametrize(
     ("folder", "message"),
     [
         ("glonass-wrong-channel", "channel is +0 by the header, -1 by the broadcast records"),
         ("utc-time-tags", "times are off: the epochs are 18 s early"),
         ("beidou-toe-in-gps-time", "toe is +14 s off"),
+        ("glonass-dated-early", "are dated a day off"),
         ("sp3-seconds-without-zero", None),
         ("native-crash", None),
     ],
@@ -42,6 +37,37 @@ def test_a_fault_is_no_burn_and_is_named_once(faults, folder, message):
     result = burnfit.estimate(faults / folder)
     assert not result.maneuvers and not result.unresolved and result.coverage
     assert [message in note.reason for note in result.skipped] == [True] * bool(message)
+
+
+def test_a_station_that_was_moved_keeps_the_hours_in_each_place(faults):
+    result = burnfit.estimate(faults / "moved-after-the-burn", satellites="G18")
+    (m,), (note,) = result.maneuvers, result.skipped
+    assert abs(seconds_between(m.epoch, "2016-02-13T03:13:30")) < 10 and m.witnesses == ("ZECK",)
+    assert "was moved" in note.reason
+
+
+def test_misfiled_records_are_left_out_with_one_message(faults):
+    result = burnfit.estimate(faults / "misfiled-glonass")
+    (note,) = result.skipped
+    assert "another orbit" in note.reason and not result.maneuvers
+    assert [(item.satellite, item.codes[0]) for item in result.unresolved] == [("R02", "health-flag")]
+
+
+def test_every_satellite_of_a_rolling_file_is_accounted_for(faults):
+    (file,), result = (
+        burnfit.inspect(faults / "rolling-broadcast"),
+        burnfit.estimate(faults / "rolling-broadcast"),
+    )
+    spans, stale = [*result.coverage, *result.uncovered], [n for n in result.skipped if "stale" in n.reason]
+    named = {name for span in spans for name in span.satellites} | {u.satellite for u in result.unresolved}
+    assert not result.maneuvers and len(stale) == 1 and min(span.start for span in spans).year == 2025
+    assert all(name in named or name in stale[0].reason for name in file.satellites if name[0] in "GRECJ")
+
+
+def test_a_fault_that_lasts_through_many_files_is_told_once():
+    notes = [Skipped(f"day{day}", f"ABCD, day {day}: late", "ABCD: late") for day in (2, 1, 3)]
+    told, other = each_cause_once([*notes, Skipped("x", "empty")])
+    assert str(told) == "day1: ABCD, day 1: late (likewise in 2 more, up to day3)" and other.path == "x"
 
 
 def test_a_station_that_says_it_moves_is_left_out(faults):

@@ -1,13 +1,15 @@
 import json
+import os
 import subprocess
 import sys
 import time
 from contextlib import ExitStack
 
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import burnfit
+from burnfit.pipeline.workers import workers
 
 SATELLITES = ["C19", "C23", "G22", "G32"]
 
@@ -67,3 +69,17 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(data, alone, tmp_pa
             == alone
         )
         assert workers[0].poll() is not None
+
+
+def test_an_adaptive_cluster_with_no_worker_is_given_work(data):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "threads_per_worker": 1}
+    with LocalCluster(n_workers=0, **options) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="0.1s")
+        result = burnfit.estimate(data / "g26-2019", satellites="G26", scheduler=cluster.scheduler_address)
+    assert len(result.maneuvers) == 1
+
+
+def test_all_cores_means_those_that_the_process_may_use(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {5}, raising=False)
+    with workers(0, None, lambda *_: None) as pool:
+        assert pool.count() == 1 and pool.executor is None

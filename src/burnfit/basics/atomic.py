@@ -1,9 +1,10 @@
 """Files that appear whole or not at all."""
 
 import os
+import stat
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from burnfit.basics.paths import user_path
@@ -12,8 +13,11 @@ from burnfit.errors import FileError
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A hidden file to write, which takes the place of `path` once it is complete and on disk."""
-    target = user_path(path)
+    """A hidden file to write, which takes the place of `path` once it is complete and on disk.
+
+    A symbolic link stays, and the file that it leads to keeps its permissions and, if it may, its owner.
+    """
+    target = Path(os.path.realpath(user_path(path)))
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -21,13 +25,24 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             yield draft
             with draft.open("rb+") as stream:
                 os.fsync(stream.fileno())
+            _inherit(target, draft)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise FileError(
-            target, f"cannot be written: {os.strerror(error.errno) if error.errno else error}"
+            path, f"cannot be written: {os.strerror(error.errno) if error.errno else error}"
         ) from error
+
+
+def _inherit(old: Path, draft: Path) -> None:
+    if old.is_file():
+        status = old.stat()
+        for owner in (-1, status.st_uid) if hasattr(os, "chown") else ():
+            with suppress(OSError):
+                os.chown(draft, owner, status.st_gid)
+        with suppress(OSError):  # some file systems have none
+            draft.chmod(stat.S_IMODE(status.st_mode))
 
 
 def write(

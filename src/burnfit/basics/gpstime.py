@@ -98,6 +98,27 @@ def from_system(time: float, system: str) -> float:
     return time + {"BDT": BEIDOU_BEHIND_S, "BDS": BEIDOU_BEHIND_S, "TAI": -_TAI_AHEAD_S}.get(system, 0.0)
 
 
+def leap_second_warnings(time: float) -> list[str]:
+    """One, if the table of leap seconds does not reach a time."""
+    end = _leap_seconds_end()
+    warning = (
+        f"The table of leap seconds expired on {iso(end, 0)[:10]}, so later times that were given in UTC, "
+        "as GLONASS's are, may be a second off; upgrade astropy-iers-data."
+    )
+    return [warning] * bool(time > end)
+
+
+@cache
+def _leap_seconds_end() -> float:
+    import astropy_iers_data
+
+    with open(astropy_iers_data.IERS_LEAP_SECOND_FILE, encoding="ascii") as table:
+        stated = re.search(r"EXPIRES ON +(\d+) +(\w{3})\w* +(\d{4})", table.read().upper())
+    if stated is None:  # each is announced half a year ahead
+        return _leap_seconds()[0][-1] + 182 * DAY
+    return from_calendar(int(stated[3]), MONTHS.index(stated[2]) + 1, int(stated[1]))
+
+
 @cache
 def _leap_seconds() -> tuple[list[float], list[float]]:
     import astropy_iers_data

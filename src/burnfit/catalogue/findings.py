@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import timedelta
 
 from burnfit.catalogue.ledger import Outcome
-from burnfit.results.codes import ALARM, ANOTHER_SPACECRAFT, CLOCK, SUSPICION_CODES, UNOBSERVED
+from burnfit.results.codes import ALARM, CLOCK, SUSPICION_CODES, UNOBSERVED
 from burnfit.results.crowds import crowd_cause, crowds
 from burnfit.results.identity import is_repeat
 from burnfit.results.types import Maneuver, Span, Unresolved
@@ -44,7 +44,7 @@ def findings(outcomes: Iterable[Outcome]) -> tuple[list[Maneuver], list[Unresolv
     outcomes = list(outcomes)
     maneuvers, unresolved = _distinct(outcomes)
     # A product that ends or drops satellites leaves many suspicions at once, each for a reason of its own.
-    misfits = [item for item in unresolved if not {UNOBSERVED, ANOTHER_SPACECRAFT} & set(item.codes)]
+    misfits = [item for item in unresolved if UNOBSERVED not in item.codes]
     items: list[Maneuver | Unresolved] = [*maneuvers, *misfits]
     moments = [(m.satellite, m.epoch, m.epoch) for m in maneuvers] + [
         (u.satellite, u.start, u.end) for u in misfits

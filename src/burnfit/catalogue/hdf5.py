@@ -20,6 +20,7 @@ from burnfit.results.identity import labelled
 from burnfit.results.json_values import from_plain, to_plain
 from burnfit.results.older import coded_burn, coded_item, suspicion_codes, with_codes
 from burnfit.results.types import Curves, Maneuver, Result
+from burnfit.screening.candidates import Suspect
 
 FORMAT, VERSION = "burnfit catalogue", 2
 _TEXT = h5py.string_dtype()
@@ -84,6 +85,7 @@ class Contents:
         default_factory=dict
     )  # changes that no command has yet taken, by token
     serial: int = 0  # counts the times that it was written
+    suspects: Sequence[Suspect] = ()  # that the user has named
 
 
 def write(file: h5py.File, contents: Contents) -> None:
@@ -104,6 +106,7 @@ def write(file: h5py.File, contents: Contents) -> None:
             [_burn_row(m, groups[m.satellite, m.epoch]) for m in result.maneuvers], _BURNS
         )
         file["notices"] = json.dumps(contents.notices)
+        file["suspects"] = json.dumps(to_plain(list(contents.suspects)))
         _write_arcs(file.create_group("last_arcs"), contents.last_arcs)
 
 
@@ -116,7 +119,9 @@ def read(file: h5py.File) -> Contents:
     if file.attrs["format_version"] == 1:
         return contents
     notices, serial = json.loads(file["notices"][()]), int(file.attrs["serial"])
-    return replace(contents, last_arcs=_read_arcs(file["last_arcs"]), notices=notices, serial=serial)
+    named = json.loads(file["suspects"][()]) if "suspects" in file else ()
+    suspects, arcs = [from_plain(Suspect, one) for one in named], _read_arcs(file["last_arcs"])
+    return replace(contents, last_arcs=arcs, notices=notices, serial=serial, suspects=suspects)
 
 
 def read_ledger(file: h5py.File) -> Ledger:

@@ -21,7 +21,7 @@ from burnfit.results.older import with_codes
 from burnfit.results.types import SCHEMA, Result
 
 NAME, JSON_NAME, REPORT_NAME = "catalogue.h5", "result.json", "report.html"
-_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, MemoryError)
+_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError, MemoryError)
 
 
 class DamagedError(FileError):
@@ -74,7 +74,8 @@ def result_from_json(path: str, text: str) -> Result:
 def opened(path: Path) -> Iterator[h5py.File]:
     """A catalogue to read. Whatever goes wrong within is its damage."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # Given the name, HDF5 would share, and quarrel with, a handle that this process has open.
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
             version = int(file.attrs["format_version"])
             if version > hdf5.VERSION:
                 raise FileError(

@@ -46,8 +46,14 @@ class Bank:
 
     def residuals(self, signals: Signals) -> list[Block]:
         """A station's new epochs, modelled."""
-        stream = StationStream(self._observations, with_brackets=self._with_brackets)
-        return self._streams.setdefault(signals.header.station, stream).feed(signals, self.prediction)
+        station, blocks = signals.header.station, []
+        for stay in signals.stays():
+            stream = self._streams.get(station)
+            if stream is None or any(stream.reached < time <= stay.times[0] for time in signals.moves):
+                stream = StationStream(self._observations, with_brackets=self._with_brackets)
+            self._streams[station] = stream
+            blocks += stream.feed(stay, self.prediction)
+        return blocks
 
     def advance(self, blocks: Sequence[Block]) -> list[Detection]:
         """Run the detectors over the blocks' epochs. One that comes after its time has passed is dropped."""

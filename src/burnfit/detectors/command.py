@@ -11,7 +11,7 @@ from burnfit.detectors.bank import latest, station_alarm
 from burnfit.detectors.events import Events
 from burnfit.detectors.files import run_detectors
 from burnfit.detectors.names import METHODS
-from burnfit.errors import BurnfitError, Skipped, UsageError
+from burnfit.errors import BurnfitError, Skipped, UsageError, each_cause_once
 from burnfit.inputs.choices import Names, admitted, check_not_excluded, chosen_settings
 from burnfit.inputs.index import Paths, index, require_orbits, station_days
 from burnfit.inputs.selection import check_known, satellite_list
@@ -71,7 +71,7 @@ def detect(
         raise BurnfitError("no observation could be used:\n" + "\n".join(map(str, sorted(set(notes))[:10])))
     warnings += check_known(wanted, run.watched)
     kept = (alarm for alarm in _in_events(latest(alarms)) if not wanted or alarm.satellite in wanted)
-    return Detections(tuple(kept), tuple(sorted(set(notes))), tuple(warnings))
+    return Detections(tuple(kept), each_cause_once(notes), tuple(warnings))
 
 
 def _in_events(alarms: list[Detection]) -> list[Detection]:

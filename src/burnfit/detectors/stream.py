@@ -34,6 +34,11 @@ class StationStream:
         self._tried = False
         self._recent: Signals | None = None
 
+    @property
+    def reached(self) -> float:
+        """The last epoch that it has modelled."""
+        return -np.inf if self._recent is None else float(self._recent.times[-1])
+
     def feed(self, signals: Signals, prediction: Prediction) -> list[Block]:
         """The residuals of the epochs that are new, a block for each hour."""
         if self._recent is not None:

@@ -13,7 +13,7 @@ from burnfit.determination.product import STEP_S, NoOrbit, Product, data_end
 from burnfit.determination.result import OrbitResult
 from burnfit.determination.stations import Stations
 from burnfit.determination.window import choose_candidate, output_span
-from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
+from burnfit.errors import BurnfitError, FileError, Skipped, UsageError, each_cause_once
 from burnfit.estimation.resolve import examine
 from burnfit.formats import containers, wrappers
 from burnfit.formats.recognise import recognise
@@ -82,7 +82,7 @@ def orbit(
     try:
         with workers(1, None, progress) as pool:
             product, notes = _determine(names[0], entries, span, predict, chosen, pool)
-            result = product.result(tuple(sorted({*skipped, *notes})))
+            result = product.result(each_cause_once([*skipped, *notes]))
             if original:
                 content: str | bytes = merge_into(str(merge), original, names[0], product.records)
                 warnings += _beyond(str(merge), result) if predict else ()

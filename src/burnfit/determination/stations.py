@@ -40,7 +40,7 @@ class Stations:
             calls = [(self._days[k], planning.references(self._entries, k[0]), *self._given) for k in keys]
             readings = self._pool.map("Reading observations", tasks.station_tracks, calls)
             for (_, name), (tracks, skipped) in zip(keys, readings, strict=True):
-                self._read.setdefault(name, []).extend(tracks.values())
+                self._read.setdefault(name, []).extend(track for own in tracks.values() for track in own)
                 self.skipped += skipped
         return [track for name in sorted(self._read) for track in self._read[name]]
 

@@ -54,7 +54,7 @@ class Wanted:
     folder: str
     addresses: tuple[str, ...]
     shortfalls: Mapping[str, str] = field(default_factory=dict)  # what each second-best name lacks
-    growing: bool = False  # the archive still adds to it
+    grows_until: float = -np.inf  # the archive adds to it up to this time
 
 
 def mirror(root: str) -> Archive:
@@ -127,7 +127,9 @@ def broadcast_file(archives: Sequence[Archive], day: int) -> Wanted:
     wanted = _wanted(
         "broadcast records", "navigation", day, names + gps, [(a.root, a.broadcast) for a in archives]
     )
-    return replace(wanted, shortfalls=dict.fromkeys(gps, "it holds GPS only"))
+    return replace(
+        wanted, shortfalls=dict.fromkeys(gps, "it holds GPS only"), grows_until=(day + 2) * gpstime.DAY
+    )
 
 
 def hourly_file(archives: Sequence[Archive], day: int, hour: int, station: str) -> Wanted:

@@ -1,5 +1,6 @@
 """`burnfit fetch`: what a span needs, from the public IGS archives."""
 
+import math
 import os
 import time
 from collections.abc import Iterable, Sequence
@@ -17,11 +18,13 @@ from burnfit.fetching import archives
 from burnfit.fetching.archives import Wanted
 from burnfit.fetching.download import Downloader
 from burnfit.fetching.stations import read_network, station_names, watchers
+from burnfit.inputs.index import ORBITS, index
 from burnfit.inputs.selection import time_span
 from burnfit.results.json_values import to_plain
 from burnfit.results.types import SCHEMA
 
 _RAPID_DELAY_DAYS = 2
+_LAST_RECORD_S = 2.5 * gpstime.HOUR  # before midnight, in a whole day's file
 _TABLES_FRESH_S = 30 * gpstime.DAY
 
 
@@ -96,7 +99,7 @@ def _orbits(run: "_Run", places: Sequence[archives.Archive], days: range, now: f
         files += run.get(
             "Fetching orbits", [archives.ultra_rapid_file(places, min((day + 1) * gpstime.DAY, now))]
         )
-    records = [replace(archives.broadcast_file(places, day), growing=day >= today - 1) for day in days]
+    records = [archives.broadcast_file(places, day) for day in days]
     return list(dict.fromkeys(files + run.get("Fetching orbits", records)))
 
 
@@ -173,10 +176,20 @@ class _Run:
 
 
 def _worth_asking(wanted: Wanted, old: Path | None) -> tuple[str, ...]:
-    """A finished day's files never change, but a better one may have come; the tables do change."""
-    is_table = not wanted.folder[0].isdigit()
-    if old is None or wanted.growing or is_table and time.time() - old.stat().st_mtime > _TABLES_FRESH_S:
+    """A finished day's files never change, but a better product may have come; the tables do change."""
+    if old is None or _may_have_changed(wanted, old):
         return wanted.addresses
-    if old.name not in wanted.shortfalls and not wanted.label.startswith("ultra"):
+    if wanted.kind not in ORBITS:
         return ()
     return tuple(takewhile(lambda address: not address.endswith(f"/{old.name}"), wanted.addresses))
+
+
+def _may_have_changed(wanted: Wanted, old: Path) -> bool:
+    """A table that is a month old; or broadcast records that were fetched, or that end, too early."""
+    if not wanted.folder[0].isdigit():
+        return time.time() - old.stat().st_mtime > _TABLES_FRESH_S
+    if wanted.kind != "navigation":
+        return False
+    fetched = min(_now(), gpstime.from_datetime(datetime.fromtimestamp(old.stat().st_mtime, UTC)))
+    last = max((entry.last for entry in index(old)[0]), default=-math.inf)
+    return fetched < wanted.grows_until or last < wanted.grows_until - gpstime.DAY - _LAST_RECORD_S

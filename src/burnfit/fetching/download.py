@@ -1,6 +1,7 @@
 """One file from the first address that really has it. Nothing half or wrong ever gets its name."""
 
 import time
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -14,15 +15,16 @@ from burnfit.inputs.loading import READERS
 from burnfit.version import __version__
 
 _TRIES, _FIRST_RETRY_S, _TIMEOUT_S = 3, 0.5, (10, 60)
+_LONGEST_WAIT_S = 120.0
 _LARGEST_BYTES = 2**30
 
 
 class _NotHere(Exception):
     """`again` if the same address may yet give the file; `closed` if nothing will come from that host."""
 
-    def __init__(self, cause: str, *, again: bool = False, closed: bool = False) -> None:
+    def __init__(self, cause: str, *, again: bool = False, closed: bool = False, wait_s: float = 0.0) -> None:
         super().__init__(cause)
-        self.again, self.closed = again, closed
+        self.again, self.closed, self.wait_s = again, closed, wait_s
 
 
 class Downloader:
@@ -61,7 +63,7 @@ class Downloader:
                         self._closed[host] = str(failure)
                     if last:
                         break
-                    time.sleep(_FIRST_RETRY_S * 2**attempt)
+                    time.sleep(max(_FIRST_RETRY_S * 2**attempt, failure.wait_s))
             causes[host] = self._closed.get(host) or causes[host]
             if causes[host] != "not found":
                 self.refusals.setdefault(host, f"{causes[host]} (first for {address.rpartition('/')[2]})")
@@ -75,7 +77,7 @@ class Downloader:
         try:
             with self._session.get(address, stream=True, timeout=_TIMEOUT_S) as response:
                 answering = urlsplit(response.url).hostname or ""  # CDDIS sends us on to Earthdata
-                _check_status(response.status_code, answering)
+                _check_status(response.status_code, answering, response.headers.get("Retry-After", ""))
                 with atomic.replacing(target) as draft:
                     self._save(response, draft)
                     _check_content(str(draft), wanted.kind, answering)
@@ -93,7 +95,22 @@ class Downloader:
                 raise _NotHere("the transfer broke off", again=True) from None
 
 
-def _check_status(status: int, host: str) -> None:
+def _seconds(retry_after: str) -> float:
+    """The header holds seconds or a date."""
+    try:
+        return (
+            int(retry_after)
+            if retry_after.strip().isdigit()
+            else parsedate_to_datetime(retry_after).timestamp() - time.time()
+        )
+    except (ValueError, OverflowError):
+        return 0.0
+
+
+def _check_status(status: int, host: str, retry_after: str) -> None:
+    if status in (429, 503) and (wait_s := _seconds(retry_after)) > 0:
+        cause = f"HTTP status {status}; it asks to be left alone for {wait_s:.0f} s"
+        raise _NotHere(cause, again=wait_s <= _LONGEST_WAIT_S, closed=True, wait_s=wait_s)
     if status in (401, 403):
         cause = f"refused with HTTP status {status}; put a valid login for {host} in ~/.netrc"
         raise _NotHere(cause, closed=status == 401)

@@ -21,8 +21,10 @@ from burnfit_orbit.vectors import dot, unit
 
 _LOWEST_SINE = np.sin(np.radians(20))
 
-Network = dict[str, np.ndarray]
-"""Positions by nine-character name."""
+_SYSTEMS = {"GPS": "G", "GLO": "R", "GAL": "E", "BDS": "C", "QZSS": "J"}
+
+Network = dict[str, tuple[np.ndarray, str]]
+"""By nine-character name, a position and the letters of the systems that are tracked."""
 
 
 def station_names(stations: Iterable[str]) -> list[str]:
@@ -46,13 +48,20 @@ def watchers(
 
 
 def read_network(paths: Sequence[Path]) -> Network:
-    """The list's rows begin with the nine-character name and X, Y, Z."""
+    """The list's rows begin with the nine-character name and X, Y, Z. A later cell is like `GPS+GLO`."""
     rows = (
-        re.match(r"(\w{9})" + r",(-?\d+\.?\d*)" * 3, line)
+        re.match(r"(\w{9})" + r",(-?\d+\.?\d*)" * 3 + "(.*)", line.upper())
         for path in paths
         for line in read_unicode(str(path)).split("\n")
     )
-    return {row[1].upper(): np.array(row.groups()[1:], float) for row in rows if row}
+    return {row[1]: (np.array(row.groups()[1:4], float), _tracked(row[5])) for row in rows if row}
+
+
+def _tracked(rest: str) -> str:
+    """All, if the row does not say."""
+    cells = (cell.strip('" ').split("+") for cell in rest.split(","))
+    named = next((words for words in cells if words[0] in _SYSTEMS), list(_SYSTEMS))
+    return "".join(_SYSTEMS.get(word, "") for word in named)
 
 
 def _watchers(candidate: Candidate, network: Network, count: int) -> set[tuple[int, str]]:
@@ -64,11 +73,9 @@ def _watchers(candidate: Candidate, network: Network, count: int) -> set[tuple[i
         (sighting.times > candidate.first + HOUR / 2) & (sighting.times < candidate.last - HOUR / 2)
     )
     rows = [int(np.argmin(np.abs(sighting.times - epoch))) for epoch in sighting.epochs] or inside.tolist()
-    names, sites, times = (
-        list(network),
-        np.array(list(network.values())),
-        np.array(sighting.epochs or sighting.times[rows]),
-    )
+    names = [name for name, (_, systems) in network.items() if candidate.satellite[0] in systems]
+    sites = np.reshape([network[name][0] for name in names], (-1, 3))
+    times = np.array(sighting.epochs or sighting.times[rows])
     lines = unit(sighting.positions[rows, None] - sites)
     seeing = np.flatnonzero((dot(lines, unit(sites)) > _LOWEST_SINE).any(axis=0))
     return {

@@ -29,6 +29,8 @@ _HEADINGS = {
     "dv": r"(dv|dvtotal|dvmag|magnitude)" + _UNIT,
 }
 _NUMBERS = ("r", "a", "c", "dv")
+_TIMES = ("epoch", "date", "time", "start", "end")
+_TOTAL = re.compile(r"\b((sub)?totals?|sum(me)?|gesamt|mean|average|median|count)\b|[Σ∑]", re.IGNORECASE)
 _EMPTY = {"", "-", "NA", "N/A", "#N/A", "NAN", "NULL", "NONE"}
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
 
@@ -64,9 +66,8 @@ def format_csv(maneuvers: Sequence[Maneuver]) -> str:
 def read_csv(path: str, text: str) -> list[ListedBurn]:
     """Columns are found by their headings, below any title rows. Units are mm/s unless a heading says m/s."""
     delimiter, columns, rows = _table(path, text)
-    order = spellings.day_first(
-        [cells.get(name, "") for _, cells in rows for name in ("epoch", "date", "time", "start", "end")]
-    )
+    rows = [(number, cells) for number, cells in rows if not _is_total(cells, number == rows[-1][0])]
+    order = spellings.day_first([cells.get(name, "") for _, cells in rows for name in _TIMES])
     mark = spellings.decimal_mark([cells.get(name, "") for _, cells in rows for name in _NUMBERS], delimiter)
     burns = []
     for number, cells in rows:
@@ -75,6 +76,14 @@ def read_csv(path: str, text: str) -> list[ListedBurn]:
         except ValueError as error:
             raise FileError(path, str(error), number) from None
     return burns
+
+
+def _is_total(cells: dict[str, str], is_last: bool) -> bool:
+    """A row that says so; or one with no satellite and no time, if it is the last or has no label."""
+    name, times = cells.get("satellite", ""), [cells[key] for key in _TIMES if key in cells]
+    if any(_TOTAL.search(text) for text in (name, *times)):
+        return True
+    return (is_last or not name) and not any(re.search(r"\d", text) for text in (name, *times))
 
 
 def _as_text(text: str) -> str:

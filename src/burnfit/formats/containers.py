@@ -6,15 +6,16 @@ A tar's member has the path of the archive, a slash, and its own name.
 import bz2
 import gzip
 import io
+import lzma
 import os
-import tarfile
 import zipfile
 import zlib
 from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
-from burnfit.errors import FileError
+from burnfit.errors import FileError, Skipped
+from burnfit.formats.tar import Listing, listing
 
 MAX_UNPACKED_BYTES = 2 * 2**30  # a day of 1 Hz observations of all systems is about half of this
 MAX_WRAPPER_DEPTH = 4
@@ -22,20 +23,28 @@ _PLAUSIBLE_RATIO = 200  # real GNSS files shrink 3 to 30 times
 _ALWAYS_ALLOWED_BYTES = 64 * 2**20
 _KEPT_UNCOUNTED_BYTES = 256 * 2**20  # more than this is first unpacked only to be measured
 _CHUNK_BYTES = 2**22
-_MOST_MEMBERS = 20_000
-_MAGIC = {b"\x1f\x8b": "gzip", b"\x1f\x9d": "compress", b"BZh": "bzip2", b"PK\x03\x04": "zip"}
-_DAMAGE = (OSError, ValueError, RuntimeError, NotImplementedError, zlib.error, zipfile.BadZipFile)
+_MAGIC = {
+    b"\x1f\x8b": "gzip",
+    b"\x1f\x9d": "compress",
+    b"BZh": "bzip2",
+    b"\xfd7zX": "xz",
+    b"PK\x03\x04": "zip",
+}
+_DAMAGE = (
+    OSError,
+    ValueError,
+    RuntimeError,
+    NotImplementedError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+)
 
 
 def is_wrapped(path: str) -> bool:
     """Whether the file is compressed."""
     with open(path, "rb") as file:
         return _wrapper(file.read(4)) is not None
-
-
-def is_tar(data: bytes) -> bool:
-    """Whether unpacked bytes begin a tar archive."""
-    return data[257:262] == b"ustar"
 
 
 def unpack(path: str, wanted: int | None = None) -> bytes:
@@ -52,14 +61,20 @@ def unpack(path: str, wanted: int | None = None) -> bytes:
         raise FileError(path, "unpacks to more than fits in memory") from None
 
 
-def members(path: str) -> list[str]:
-    """The paths of a tar archive's ordinary files, less the hidden ones. Nothing is written to disk."""
+def members(path: str) -> tuple[list[str], list[Skipped]]:
+    """The paths of a tar archive's files, and what is lost of it. Nothing is written to disk."""
     if archive_of(path):
         raise FileError(path, "a tar archive inside another; unpack it first")
     found = _contents(path, _stamp(path))[0]
-    if not found:
+    lost = [Skipped(f"{path}/{name}", cause) for name, cause in sorted(found.unusable.items())]
+    if found.damage:
+        cause = (
+            f"truncated or damaged tar data ({found.damage[0]}); {len(found.files)} of its files can be read"
+        )
+        lost.append(Skipped(path, f"{cause}; fetch the file again"))
+    if not (found.files or lost):
         raise FileError(path, "a tar archive with no file in it")
-    return sorted(found)
+    return [f"{path}/{name}" for name in sorted(found.files)], lost
 
 
 def archive_of(path: str) -> str | None:
@@ -77,35 +92,18 @@ def _stamp(path: str) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=2)  # a tar's members come one after another
-def _contents(path: str, stamp: tuple[int, int]) -> tuple[dict[str, tuple[int, int]], bytes | None]:
-    """Each member's offset and size; and the archive's bytes, if it had to be unpacked."""
-    data, found = unpack(path) if is_wrapped(path) else None, {}
-    try:
-        with tarfile.open(
-            path if data is None else None, "r:", None if data is None else io.BytesIO(data)
-        ) as tar:
-            for count, member in enumerate(tar):
-                if count >= _MOST_MEMBERS:
-                    raise FileError(
-                        path, f"a tar archive of more than {_MOST_MEMBERS} files; unpack it first"
-                    )
-                parts = [part for part in member.name.split("/") if part not in ("", ".", "..")]
-                if (
-                    member.isreg()
-                    and not member.issparse()
-                    and not any(part.startswith(".") for part in parts)
-                ):
-                    found["/".join([path, *parts])] = member.offset_data, member.size
-    except (tarfile.TarError, ValueError) as error:
-        raise FileError(path, f"truncated or damaged tar data ({error}); fetch the file again") from None
-    return found, data
+def _contents(path: str, stamp: tuple[int, int]) -> tuple[Listing, bytes | None]:
+    """With the archive's bytes, if it had to be unpacked."""
+    data = unpack(path) if is_wrapped(path) else None
+    with open(path, "rb") if data is None else io.BytesIO(data) as stream:
+        return listing(stream), data
 
 
 def _member(archive: str, path: str) -> bytes:
-    found, data = _contents(archive, _stamp(archive))
-    if path not in found:
+    (found, data), name = _contents(archive, _stamp(archive)), path[len(archive) + 1 :]
+    if name not in found.files:
         raise FileError(path, "cannot be read: the tar archive no longer holds it")
-    offset, size = found[path]
+    offset, size = found.files[name]
     if size > MAX_UNPACKED_BYTES:
         raise too_large(path, MAX_UNPACKED_BYTES)
     with open(archive, "rb") if data is None else io.BytesIO(data) as stream:
@@ -201,6 +199,8 @@ def _open(path: str, wrapper: str, stream: IO[bytes]) -> IO[bytes] | io.Buffered
         return gzip.GzipFile(fileobj=stream)
     if wrapper == "bzip2":
         return bz2.BZ2File(stream)
+    if wrapper == "xz":
+        return lzma.LZMAFile(stream)
     archive = zipfile.ZipFile(stream)
     files = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX/")]
     if len(files) != 1:

@@ -14,7 +14,7 @@ from burnfit.results.types import Maneuver
 _OFFSETS = {"G": 0, "R": 100, "E": 200, "C": 400, "J": 500}
 _MANEUVER = 0
 _SURELY_LISTED_S, _PROBABLY_LISTED_S = 600.0, 7200.0
-_NOON_S = gpstime.DAY / 2
+_WHOLE_DAY_S = (1, gpstime.DAY / 2, gpstime.DAY - 1)  # these times of day stand for the day
 _HEADER = """SATELLITE PROBLEMS: MANEUVERS OR BAD OBSERVATION INTERVALS
 --------------------------------------------------------------------------------
 
@@ -26,7 +26,7 @@ MARKER = re.compile(r"^ *\*{2,3} +\*\s.*YYYY|^ *\*\*\*\s", re.IGNORECASE | re.MU
 
 
 def read_crx(path: str, text: str) -> list[ListedBurn]:
-    """The maneuver rows. One at noon sharp is known only to the day."""
+    """The maneuver rows. One at 00:00:01, at noon sharp or at 23:59:59 is known only to the day."""
     systems = {offset: system for system, offset in _OFFSETS.items()}
     lines, burns = text.split("\n"), []
     for row in _rows(path, lines):
@@ -38,8 +38,9 @@ def read_crx(path: str, text: str) -> list[ListedBurn]:
                     f"{systems[number // 100 * 100]}{number % 100:02d}",
                     gpstime.from_fields(words[3:9]),
                 )
-                whole_day = ListedBurn(name, None, epoch - _NOON_S, epoch + _NOON_S - 1)
-                burns.append(whole_day if epoch % gpstime.DAY == _NOON_S else ListedBurn(name, epoch))
+                midnight = epoch // gpstime.DAY * gpstime.DAY
+                whole_day = ListedBurn(name, None, midnight, midnight + gpstime.DAY - 1)
+                burns.append(whole_day if epoch - midnight in _WHOLE_DAY_S else ListedBurn(name, epoch))
         except (ValueError, IndexError):
             raise FileError(
                 path, "unreadable row; expected satellite, problem, action and a date", row + 1
@@ -98,6 +99,9 @@ def _rows(path: str, lines: list[str]) -> Iterator[int]:
 
 
 def _row(burn: Maneuver) -> str:
-    epoch = gpstime.to_datetime(round(gpstime.from_datetime(burn.epoch)))
+    second = round(gpstime.from_datetime(burn.epoch))
+    if second % gpstime.DAY in _WHOLE_DAY_S:  # a second aside, lest it be read as the day
+        second += 1 if second % gpstime.DAY == 1 else -1
+    epoch = gpstime.to_datetime(second)
     number = _OFFSETS[burn.satellite[0]] + int(burn.satellite[1:])
     return f"{number:5d}{_MANEUVER:10d}{0:10d}{'':7}{epoch:%Y %m %d %H %M %S}"

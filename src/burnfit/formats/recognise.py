@@ -4,7 +4,7 @@ import re
 
 from burnfit.errors import FileError
 from burnfit.formats import observation_table
-from burnfit.formats.containers import is_tar
+from burnfit.formats.tar import is_tar
 from burnfit.formats.wrappers import is_hatanaka, is_rtcm
 
 _RINEX_KINDS = {"O": "observation", "C": "clock"} | dict.fromkeys("NGHEJL", "navigation")

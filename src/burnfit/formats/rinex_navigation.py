@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +24,7 @@ GLONASS_LAYOUT = """af0 af1 -
     y vy ay channel
     z vz az -"""
 _MESSAGES = {"LNAV", "INAV", "FNAV", "D1", "D2", "FDMA"}  # the RINEX 4 messages with these layouts
+_MODERN = {"CCNV1", "CCNV2", "GCNAV", "JCNAV"}  # by system and message; their eighth line has the delays
 _NUMBER = re.compile(r" *[-+]?\d?\.\d+E[-+]\d\d\d?")
 _FIELD = 19
 _OPTIONAL = ("delay1", "delay2")  # the group delays, s; GPS and QZSS have their IODC in the second
@@ -48,6 +49,8 @@ class Navigation:
     glonass: np.ndarray
     others: tuple[tuple[str, float], ...] = ()  # satellite and time of the ephemerides that are not used
     problems: tuple[Skipped, ...] = ()
+    # From CNAV records, s. BeiDou: TGD of B1C's and of B2a's pilot. GPS and QZSS: ISC of L5I and of L5Q.
+    modern_delays: dict[str, tuple[float, float]] = field(default_factory=dict)
 
 
 def read_navigation(path: str, text: bytes) -> Navigation:
@@ -57,13 +60,15 @@ def read_navigation(path: str, text: bytes) -> Navigation:
     old = version < "3"
     system = {"G": "R", "H": "S", "E": "E", "L": "E", "J": "J", "C": "C"}.get(header[0][20:21].upper(), "G")
     body = text[offset:].decode("latin-1").upper().split("\n")
-    kepler, glonass, others, faults = [], [], [], []
+    kepler, glonass, others, faults, modern = [], [], [], [], {}
     for row, message, lines in _records(body, old):
         number = len(header) + row + 1
         try:
             satellite, time = _heading(lines[0], system if old else None)
             if satellite[0] in "SI" or message not in _MESSAGES:
                 others.append((satellite, time))
+                if satellite[0] + message in _MODERN and any(delays := _modern_delays(lines)):
+                    modern[satellite] = delays
             elif satellite[0] == "R":
                 glonass.append(_glonass(satellite, time, _numbers(lines, GLONASS_LAYOUT, old)))
             else:
@@ -78,7 +83,18 @@ def read_navigation(path: str, text: bytes) -> Navigation:
         )
     records = np.array(kepler, KEPLER)
     problems += _mend_time_scale(path, records)
-    return Navigation(version, records, np.array(glonass, GLONASS), tuple(others), problems)
+    return Navigation(version, records, np.array(glonass, GLONASS), tuple(others), problems, modern)
+
+
+def _modern_delays(lines: list[str]) -> tuple[float, float]:
+    if len(lines) < 9:
+        raise ValueError("record ends early")
+    texts = (lines[7][4 + slot * _FIELD :][:_FIELD].replace("D", "E") for slot in (2, 3))
+    # A delay that is not available is written as the largest that the message holds, or larger.
+    first, second = (
+        float(text) if _NUMBER.fullmatch(text) and abs(float(text)) < 1.1e-7 else 0.0 for text in texts
+    )
+    return first, second
 
 
 def _mend_time_scale(path: str, records: np.ndarray) -> tuple[Skipped, ...]:
@@ -160,12 +176,12 @@ def _numbers(lines: list[str], layout: str, old: bool) -> list[float]:
         names, line = row.split(), line.replace("D", "E")
         for slot, name in enumerate(names, 4 - len(names)):
             if name != "-":
-                field = line[margin + slot * _FIELD : margin + (slot + 1) * _FIELD]
-                if name in _OPTIONAL and not field.strip():
-                    field = f"{0.0:19.12E}"
-                if len(field) < _FIELD or not _NUMBER.fullmatch(field):
-                    raise ValueError(f"unreadable {name} '{field.strip()}'")
-                values.append(float(field))
+                text = line[margin + slot * _FIELD : margin + (slot + 1) * _FIELD]
+                if name in _OPTIONAL and not text.strip():
+                    text = f"{0.0:19.12E}"
+                if len(text) < _FIELD or not _NUMBER.fullmatch(text):
+                    raise ValueError(f"unreadable {name} '{text.strip()}'")
+                values.append(float(text))
     return values
 
 

@@ -21,6 +21,9 @@ _SYSTEMS = {107: "G", 108: "R", 109: "E", 111: "J", 112: "C"}
 _MILLISECOND_M = LIGHT_M_S * 1e-3
 _NO_RANGE, _NO_CODE_MS, _NO_PHASE_MS = 255, -(2.0**-10), -(2.0**-8)
 _QZSS_FIRST_PRN = 193
+_MSM = {10 * system + level for system in range(107, 114) for level in range(1, 8)}
+_CURRENT_S = 6 * gpstime.HOUR  # between a record on the air and the observations beside it
+_DATING_RECORDS = 32
 _LEGACY = {*range(1001, 1005), *range(1009, 1013)}
 
 _Cells = dict[tuple[str, str], tuple[float, float, bool]]  # by satellite and signal: code, cycles, lock lost
@@ -30,8 +33,8 @@ _Cells = dict[tuple[str, str], tuple[float, float, bool]]  # by satellite and si
 class Decoder:
     """Turns one station's bytes into epochs and records. Only the epochs on the 30 s grid are decoded.
 
-    Messages give only the time of week. The week is that of the stream's GPS ephemerides, or else
-    the one nearest to `near`.
+    Messages give only the time of week. The week is the one nearest to `near`, unless most of the stream's
+    GPS ephemerides say otherwise: any one of them may be stale.
     """
 
     station: str
@@ -45,6 +48,8 @@ class Decoder:
     _header: ObservationHeader = field(init=False)
     _open: dict[float, _Cells] = field(default_factory=dict)
     _locks: dict[tuple[str, str], int] = field(default_factory=dict)
+    _record_times: dict[int, float] = field(default_factory=dict)  # of each GPS satellite's newest
+    _time_of_week: float | None = None  # of the newest GPS observations
     _channels: dict[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -59,28 +64,25 @@ class Decoder:
             self.has_observations |= is_msm and 4 <= number % 10 <= 7
             if number in _LEGACY or is_msm and 1 <= number % 10 <= 3:
                 self.unsupported.add(number)
-        for frame in [frame for number, frame in frames if number == 1019][:1]:
-            if (message := self._parse(frame)) is not None:
-                time = rtcm_ephemeris.gps_record_time(message, gpstime.from_datetime(datetime.now(UTC)))
-                # In a week's last hours a record pairs that week's number with a time in the next week.
-                doubtful = time % gpstime.WEEK <= 2 * gpstime.HOUR and self.near is not None
-                self.near = (
-                    self.near
-                    if doubtful or self._locks and abs((self.near or 0) - time) < gpstime.DAY
-                    else time
-                )
+        self._date(frames)
         for number, frame in frames if self.near is not None else ():
             with contextlib.suppress(ValueError):
                 if number in rtcm_ephemeris.MESSAGES and (message := self._parse(frame)) is not None:
                     records.append(rtcm_ephemeris.record(number, message, self.near or 0.0))
             if number in (1005, 1006) and (message := self._parse(frame)) is not None:
-                position, height = (
-                    (message.DF025, message.DF026, message.DF027),
+                # The position is that of the antenna, with the height above the marker in it.
+                antenna, height = (
+                    np.array([message.DF025, message.DF026, message.DF027]),
                     getattr(message, "DF028", 0.0),
                 )
-                self._header = replace(self._header, position=position, eccentricity=(height, 0.0, 0.0))
-            elif number // 10 in _SYSTEMS and 4 <= number % 10 <= 7 and len(frame) > 24:
-                closed = self._observations(_SYSTEMS[number // 10], number % 10, frame)
+                marker = antenna * (1 - height / max(float(np.linalg.norm(antenna)), 1.0))
+                self._header = replace(
+                    self._header, position=tuple(marker.tolist()), eccentricity=(height, 0.0, 0.0)
+                )
+            elif number in _MSM and len(frame) > 24:
+                if number // 10 in _SYSTEMS and number % 10 >= 4:
+                    self._observations(_SYSTEMS[number // 10], number % 10, frame)
+                closed = not frame[9] & 2  # a message that is not read may still be the last of its epoch
         kepler, glonass = (
             np.concatenate([np.zeros(0, kind), *(r for r in records if r.dtype == kind)])
             for kind in (KEPLER, GLONASS)
@@ -94,6 +96,23 @@ class Decoder:
             return ""
         numbers = ", ".join(map(str, sorted(self.unsupported)))
         return f"its observations are in unsupported RTCM messages ({numbers}); burnfit reads MSM 4 to 7"
+
+    def _date(self, frames: list[tuple[int, bytes]]) -> None:
+        """Move `near` to the week of the GPS records whose time of week is that of the observations."""
+        stamps = [int.from_bytes(f[6:10]) >> 2 for number, f in frames if number in range(1074, 1078)]
+        self._time_of_week = stamps[0] / 1e3 if stamps else self._time_of_week
+        now = gpstime.from_datetime(datetime.now(UTC))
+        fresh = list(dict.fromkeys(frame for number, frame in frames if number == 1019))[:_DATING_RECORDS]
+        for message in filter(None, map(self._parse, fresh)):
+            time = rtcm_ephemeris.gps_record_time(message, now)
+            self._record_times[message.DF009] = max(time, self._record_times.get(message.DF009, time))
+        times, of_week = sorted(self._record_times.values()), self._time_of_week
+        if of_week is not None:
+            times = [time for time in times if abs(nearest(of_week, gpstime.WEEK, time) - time) < _CURRENT_S]
+        if fresh and len(times) >= (1 if self.near is None else 2):
+            time = rtcm_ephemeris.with_week_end(times[len(times) // 2], self.near or 0.0)
+            if self.near is None or abs(time - self.near) > gpstime.DAY:
+                self.near = time
 
     def _frames(self, data: bytes) -> Iterator[bytes]:
         data, place = self._buffer + data, 0
@@ -119,10 +138,9 @@ class Decoder:
             self.damaged += 1
             return None
 
-    def _observations(self, system: str, level: int, frame: bytes) -> bool:
-        """Take in one message, and say whether it is the last of its epoch."""
+    def _observations(self, system: str, level: int, frame: bytes) -> None:
         assert self.near is not None
-        stamp, final = int.from_bytes(frame[6:10]) >> 2, not frame[9] & 2
+        stamp = int.from_bytes(frame[6:10]) >> 2
         if system == "R":
             time = gpstime.from_utc(nearest(stamp % 2**27 / 1e3 - MOSCOW_AHEAD_S, gpstime.DAY, self.near))
         else:
@@ -135,7 +153,6 @@ class Decoder:
         ):
             self.near = time if system != "R" else self.near
             self._open.setdefault(round(time, 3), {}).update(self._cells(system, level, message))
-        return final
 
     def _cells(self, system: str, level: int, message: Any) -> _Cells:
         def value(name: str, index: int) -> Any:

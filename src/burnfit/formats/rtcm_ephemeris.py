@@ -26,8 +26,8 @@ _KEPLER: dict[int, tuple[str, int, int, dict[str, int]]] = {
         435,
         {"toc": 430, "af2": 431, "af1": 432, "af0": 433, "issue": 434, "i_dot": 450, "health": 454},
     ),
-    1045: (*_GALILEO[:3], _GALILEO[3] | {"health": 314}),
-    1046: (*_GALILEO[:3], _GALILEO[3] | {"health": 287}),
+    1045: _GALILEO,
+    1046: _GALILEO,
 }
 _GROUP_DELAYS = {  # fields, and their units in seconds
     1019: [(101, 1.0)],
@@ -36,6 +36,9 @@ _GROUP_DELAYS = {  # fields, and their units in seconds
     1045: [(312, 1.0)],
     1046: [(312, 1.0), (313, 1.0)],
 }
+_GALILEO_HEALTH = {1045: {315: 3, 314: 4}, 1046: {288: 0, 287: 1, 317: 6, 316: 7}}  # fields, and RINEX's bits
+_WEEKS = {"G": (76, 0), "J": (452, 0), "E": (289, 0), "C": (489, 1356)}  # the field, and its first GPS week
+_GLONASS_CYCLE_S, _GLONASS_ORIGIN = 1461 * gpstime.DAY, gpstime.from_calendar(1996, 1, 1)
 MESSAGES = (1020, *_KEPLER)
 MOSCOW_AHEAD_S = 3 * gpstime.HOUR
 _ROLLOVER_S = 1024 * gpstime.WEEK
@@ -52,6 +55,12 @@ def gps_record_time(message: Any, latest: float) -> float:
     return time + _ROLLOVER_S * ((latest + gpstime.WEEK - time) // _ROLLOVER_S)
 
 
+def with_week_end(time: float, near: float) -> float:
+    """Around a week's end, a record may pair one week's number with a time in the other."""
+    at_week_end = abs(time - nearest(0.0, gpstime.WEEK, time)) <= 2 * gpstime.HOUR
+    return nearest(time, gpstime.WEEK, near) if at_week_end and abs(time - near) < 8 * gpstime.DAY else time
+
+
 def record(number: int, message: Any, near: float) -> np.ndarray:
     """One record. Raises ValueError if it is no GNSS orbit."""
     if number == 1020:
@@ -64,12 +73,18 @@ def record(number: int, message: Any, near: float) -> np.ndarray:
     }
     for name, (field, unit_s) in zip(("delay1", "delay2"), _GROUP_DELAYS[number], strict=False):
         fields[name] = float(getattr(message, f"DF{field:03d}")) * unit_s
-    toc = nearest(gpstime.from_system(fields["toc"], "BDT" if system == "C" else "GPS"), gpstime.WEEK, near)
+    for field, bit in _GALILEO_HEALTH.get(number, {}).items():
+        fields["health"] = fields.get("health", 0) + (getattr(message, f"DF{field}") << bit)
+    week = getattr(message, f"DF{_WEEKS[system][0]:03d}") + _WEEKS[system][1]
+    toc = gpstime.from_system(week * gpstime.WEEK + fields["toc"], "BDT" if system == "C" else "GPS")
+    toc = with_week_end(nearest(toc, _ROLLOVER_S, near), near)
     return kepler_record(f"{system}{getattr(message, f'DF{prn:03d}'):02d}", toc, fields)
 
 
 def _glonass(message: Any, near: float) -> np.ndarray:
-    time = gpstime.from_utc(nearest(message.DF110 * 900 - MOSCOW_AHEAD_S, gpstime.DAY, near))
+    time, day = message.DF110 * 900 - MOSCOW_AHEAD_S, message.DF129  # the first satellites sent no day
+    dated = nearest(_GLONASS_ORIGIN + (day - 1) * gpstime.DAY + time, _GLONASS_CYCLE_S, near)
+    time = gpstime.from_utc(dated if day else nearest(time, gpstime.DAY, near))
     motion = {
         kind + axis: getattr(message, f"DF{111 + 3 * row + column}")
         for row, axis in enumerate("xyz")

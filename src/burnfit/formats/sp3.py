@@ -7,6 +7,7 @@ import numpy as np
 from burnfit.basics import gpstime
 from burnfit.errors import FileError, Skipped, damaged_records
 from burnfit.formats.columns import Lines, fixed_point, satellite_names
+from burnfit.formats.strays import belong
 
 _X, _Y, _Z, _CLOCK = 4, 18, 32, 46  # first columns of the F14.6 fields
 _MANEUVER_FLAG, _PREDICTION_FLAG = 78, 79
@@ -40,6 +41,10 @@ def read_sp3(path: str, text: bytes) -> Sp3:
     faults: list[tuple[int, str]] = []
     epoch_rows = np.flatnonzero(kinds == ord("*"))
     epochs = epoch_times(lines, epoch_rows, faults)
+    dated = np.flatnonzero(np.isfinite(epochs))
+    for stray in dated[~belong(epochs[dated])]:
+        faults.append((epoch_rows[stray] + 1, "a date far from the file's others"))
+        epochs[stray] = np.nan
     if not np.isfinite(epochs).any():
         raise FileError(path, "truncated or damaged: an SP3 header with no epoch after it", len(lines))
 

@@ -11,6 +11,8 @@ _CLOCK = re.compile(
     r"(?:T|\b)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AP]M)?\s*(Z|UTC|GPST?|[-+]\d\d:?\d\d)?$"
 )
 _DAY_OR_MONTH_FIRST = re.compile(r"(\d\d?)([/.-])(\d\d?)\2(\d{4}|\d\d)\b")
+_SERIAL_ZERO = datetime(1899, 12, 30)
+_SERIALS = (29221, 48580)  # a larger number may be a Modified Julian Date, of 1992 or later
 _GROUPING = "' \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 
 
@@ -23,7 +25,7 @@ def day_first(cells: Sequence[str]) -> bool | None:
 
 def parse_time(cell: str, order: bool | None, utc: bool) -> float:
     """GPS seconds. A zone after the time overrides `utc`. Raises ValueError with the cause."""
-    text = " ".join(cell.upper().split())
+    text = _without_serials(" ".join(cell.upper().split()))
     clock = _CLOCK.search(text)
     if clock is None:
         raise ValueError(f"'{cell}' is not a date with a time of day; write 2016-02-13T03:13:30")
@@ -44,6 +46,22 @@ def parse_time(cell: str, order: bool | None, utc: bool) -> float:
     if zone[:1] in ("+", "-"):
         time -= int(zone[0] + "1") * (int(zone[1:3]) * 3600 + int(zone[-2:]) * 60)
     return gpstime.from_utc(time) if (utc or zone) and not zone.startswith("GPS") else time
+
+
+def _without_serials(text: str) -> str:
+    """With a spreadsheet's count of days, or its fraction of a day, written as a date and a time."""
+    if serial := re.match(r"(\d{5})(?:[.,](\d+))?(?: |$)", text):
+        if not _SERIALS[0] <= int(serial[1]) < _SERIALS[1]:
+            raise ValueError(f"'{text}' is no spreadsheet's date of 1980 to 2032; write 2016-02-13T03:13:30")
+        day, rest = _SERIAL_ZERO + timedelta(days=int(serial[1])), text[serial.end() :]
+        text = f"{day:%Y-%m-%d} " + (
+            f"0.{serial[2]} {rest}" if serial[2] and not _CLOCK.match(rest) else rest
+        )
+    if fraction := re.search(r"(?<= )0?[.,](\d+) ?(UTC|GPST?)?$", text):
+        minutes, second = divmod(round(float(f"0.{fraction[1]}") * gpstime.DAY, 3), 60)
+        clock = f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{second:06.3f}"
+        text = f"{text[: fraction.start()]}{clock} {fraction[2] or ''}"
+    return text.strip()
 
 
 def decimal_mark(cells: Sequence[str], delimiter: str) -> str | None:

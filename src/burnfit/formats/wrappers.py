@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from typing import IO
 
 from burnfit.errors import FileError
-from burnfit.formats.containers import MAX_UNPACKED_BYTES, is_tar, too_large, unpack
+from burnfit.formats.containers import MAX_UNPACKED_BYTES, too_large, unpack
+from burnfit.formats.tar import is_tar
 
 _HEAD_BYTES = 2**17
 

@@ -9,7 +9,7 @@ from burnfit_orbit.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S, EARTH_SPIN
 from burnfit_orbit.runge_kutta import runge_kutta_step
 from burnfit_orbit.vectors import cross, dot, norm, rotate_z
 
-# How far from its reference time a record is used, s.
+# How far from its reference time a record is used, s. Galileo's are fitted only from that time onwards.
 VALID_S = {"G": 7200.0, "J": 3600.0, "E": 7200.0, "C": 3600.0, "R": 1800.0}
 # How old an upload gets in normal operation, s.
 _UPLOAD_AGE_S = {"G": DAY, "J": 2 * HOUR, "E": 3 * HOUR, "C": HOUR, "R": DAY}
@@ -82,10 +82,23 @@ def semi_major_axes(satellite: str, records: np.ndarray) -> np.ndarray:
 
 
 def nearest(satellite: str, records: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each time the index of the nearest of the sorted records, and whether that is valid then."""
+    """For each time the index of the best of the sorted records, and whether that is valid then."""
     toe = records["toe"]
-    index = np.searchsorted((toe[1:] + toe[:-1]) / 2, times)
-    return index, np.abs(times - toe[index]) <= VALID_S[satellite[0]]
+    index = np.searchsorted(
+        hand_over(satellite, toe[:-1], toe[1:]), times, "right" if satellite[0] == "E" else "left"
+    )
+    earliest, latest = validity(satellite)
+    return index, (times - toe[index] >= earliest) & (times - toe[index] <= latest)
+
+
+def validity(satellite: str) -> tuple[float, float]:
+    """From when to when a record holds, s from its reference time."""
+    return 0.0 if satellite[0] == "E" else -VALID_S[satellite[0]], VALID_S[satellite[0]]
+
+
+def hand_over(satellite: str, early_toe: np.ndarray, late_toe: np.ndarray) -> np.ndarray:
+    """When a later record takes over from an earlier one."""
+    return late_toe if satellite[0] == "E" else (early_toe + late_toe) / 2
 
 
 def is_beidou_geo(satellite: str) -> bool:

@@ -4,8 +4,8 @@ import numpy as np
 
 from burnfit.basics.constants import BAND_PAIRS, LIGHT_M_S, frequency_hz, ionosphere_free
 
-GroupDelays = tuple[float, float]
-"""A satellite's two, as its records have them, s."""
+GroupDelays = tuple[float, ...]
+"""A satellite's two, as its records have them, s; then the two of its CNAV records, if there are any."""
 
 
 def of_records(records: np.ndarray) -> GroupDelays:
@@ -29,11 +29,14 @@ def _combined(system: str, pair: str, delays: GroupDelays) -> float:
     return float(ionosphere_free(high, low, frequency_hz(system, pair[0]), frequency_hz(system, pair[1])))
 
 
-def _band_delay(system: str, band: str, first: float, second: float) -> float:
+def _band_delay(system: str, band: str, first: float, second: float, *modern: float) -> float:
     """As the interface documents define them. A signal that the records say nothing of gets its
     neighbour's."""
     if system == "C":
-        return {"2": first, "1": first, "7": second}.get(band, 0.0)
+        b1c, b2a = modern or (first, 0.0)
+        return {"2": first, "1": b1c, "7": second, "5": b2a, "8": b2a}.get(band, 0.0)
+    if modern and band == "5":
+        return first - modern[1]
     squared = float(frequency_hz(system, "1") / frequency_hz(system, band)) ** 2
     if system == "E" and band == "7":
         return first + (squared - 1) * (second or first)

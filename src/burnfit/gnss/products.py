@@ -67,6 +67,7 @@ class Products:
     coordinates: Sequence[Coordinates] = ()
     antennas: Sequence[Antenna] = ()
     notices: Sequence[Notice] = ()
+    modern_delays: dict[str, GroupDelays] = field(default_factory=dict)
     loading: dict[str, np.ndarray] = field(default_factory=dict)  # by station, as in a BLQ file
 
     @property
@@ -106,7 +107,8 @@ class Products:
     @cached_property
     def group_delays(self) -> dict[str, GroupDelays]:
         """Of the satellites whose records have them."""
-        return {name: of_records(records) for name, records in self.broadcast.items() if name[0] != "R"}
+        own = ((name, records) for name, records in self.broadcast.items() if name[0] != "R")
+        return {name: of_records(records) + self.modern_delays.get(name, ()) for name, records in own}
 
     @cached_property
     def glonass_channels(self) -> dict[str, int]:

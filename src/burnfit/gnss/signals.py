@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -55,11 +56,17 @@ class Signals:
     values: np.ndarray
     lost_lock: np.ndarray  # since the epoch before
     findings: tuple[Finding, ...] = ()  # what was corrected or left out in making them
+    moves: tuple[float, ...] = ()  # from each of these times on, the antenna stands somewhere else
 
     def __getitem__(self, epochs: slice | np.ndarray) -> Self:
         return replace(
             self, times=self.times[epochs], values=self.values[:, epochs], lost_lock=self.lost_lock[epochs]
         )
+
+    def stays(self) -> list[Self]:
+        """The epochs in each place."""
+        edges = [0, *np.searchsorted(self.times, self.moves), len(self.times)]
+        return [self[first:last] for first, last in pairwise(edges) if first < last]
 
 
 def is_used(system: str, name: str) -> bool:
@@ -118,7 +125,8 @@ def join(parts: Sequence[Signals]) -> Signals:
         values[:, rows, columns], lost_lock[rows, columns] = part.values, part.lost_lock
         begin = rows.stop
     findings = merged_findings(finding for part in parts for finding in part.findings)
-    return thinned(Signals(parts[0].header, times, tuple(satellites), values, lost_lock, findings))
+    moves = tuple(sorted({time for part in parts for time in part.moves}))
+    return thinned(Signals(parts[0].header, times, tuple(satellites), values, lost_lock, findings, moves))
 
 
 def merged_findings(findings: Iterable[Finding]) -> tuple[Finding, ...]:

@@ -62,6 +62,21 @@ class Comparison:
     antenna_partials: np.ndarray  # for the satellite antenna's offset along x and z
 
 
+def tracks_by_place(
+    signals: Signals,
+    ephemeris: Ephemeris,
+    satellites: Collection[str],
+    suspects: Collection[str],
+    settings: ObservationSettings,
+) -> dict[str, list[Track]]:
+    """As `extract_tracks`, with a track for each place in which the antenna stood."""
+    found: dict[str, list[Track]] = {}
+    for stay in (stay for stay in signals.stays() if np.isfinite(stay.values[CODE]).any()):
+        for name, track in extract_tracks(stay, ephemeris, satellites, suspects, settings).items():
+            found.setdefault(name, []).append(track)
+    return found
+
+
 def extract_tracks(
     signals: Signals,
     ephemeris: Ephemeris,
@@ -82,7 +97,7 @@ def extract_tracks(
         raise BurnfitError(
             "too few of its satellites have an orbit and a clock; add SP3 or broadcast files for its day"
         )
-    position_sigma = _SURVEYED_SIGMA_M if surveyed else max(fix[1], 1.0) * 3
+    position_sigma = _SURVEYED_SIGMA_M if surveyed and not signals.moves else max(fix[1], 1.0) * 3
     if norm(fix[0] - site.position) > 5 + 3 * fix[1]:
         site, position_sigma = replace(site, position=fix[0]), max(fix[1], 1.0) * 3
     residuals = station_residuals(site, signals, ephemeris, settings)

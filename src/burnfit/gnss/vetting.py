@@ -43,7 +43,33 @@ def vetted(signals: Signals, ephemeris: Ephemeris, settings: ObservationSettings
     if doubted and (fix := code_position(site, signals, ephemeris, settings)):
         located = _at_nodes(replace(site, position=fix[0]), signals, ephemeris, settings)
         residuals = min(filter(None, [residuals, located]), key=lambda own: _typical_scatter(own, signals))
-    return signals if residuals is None else _without_common_faults(signals, residuals, settings)
+    if residuals is None:
+        return signals
+    shaken, moved = _motion(signals, residuals, settings)
+    if moved:
+        return _by_place(signals, _stays(signals, shaken, moved), ephemeris, settings)
+    return _without_common_faults(signals, residuals, shaken, settings)
+
+
+def _by_place(
+    signals: Signals, stays: list[slice], ephemeris: Ephemeris, settings: ObservationSettings
+) -> Signals:
+    """Each place is judged as a station of its own, and the time between is left out."""
+    values, moving = np.full_like(signals.values, np.nan), np.ones(len(signals.times), bool)
+    findings, moves = list(signals.findings), list(signals.moves)
+    for stay in stays:
+        own = vetted(replace(signals[stay], findings=(), moves=()), ephemeris, settings)
+        rows = np.flatnonzero(np.isin(signals.times, own.times))
+        values[:, rows], moving[stay] = own.values[:, np.isin(own.times, signals.times)], False
+        findings += own.findings
+        moves += [signals.times[stay][0], *own.moves]
+    if moving.any():
+        first, last = signals.times[moving][[0, -1]]
+        cause = (
+            "the antenna moves or was moved; that time is left out, and each place is a station of its own"
+        )
+        findings.insert(len(signals.findings), Finding(signals.header.station, first, last, cause))
+    return replace(signals, values=values, findings=merged_findings(findings), moves=tuple(sorted(moves)))
 
 
 def _nodes(signals: Signals) -> np.ndarray:
@@ -116,17 +142,24 @@ def _in_gps_time(signals: Signals, residuals: Residuals) -> Signals:
     return thinned(replace(signals, times=signals.times + shift, findings=tuple(findings))[sure])
 
 
-def _without_common_faults(signals: Signals, residuals: Residuals, settings: ObservationSettings) -> Signals:
-    nodes, station = _nodes(signals), signals.header.station
-    code = _centred(residuals.code, signals)
-    steps = _node_steps(signals, residuals, nodes, settings)
+def _motion(
+    signals: Signals, residuals: Residuals, settings: ObservationSettings
+) -> tuple[np.ndarray, list[int]]:
+    """The nodes at which most satellites' phase is off, and those at which a displacement explains it."""
+    steps = _node_steps(signals, residuals, _nodes(signals), settings)
     shaken = _is_shaken(steps, settings.phase_scatter_m)
     moved = [
         node for node in np.flatnonzero(shaken).tolist() if _is_displacement(steps[node], residuals, node)
     ]
     creeping = [] if moved else _creeping(steps, residuals, settings)
-    shaken[creeping], moved = True, moved or creeping
+    shaken[creeping] = True
+    return shaken, moved or creeping
 
+
+def _without_common_faults(
+    signals: Signals, residuals: Residuals, shaken: np.ndarray, settings: ObservationSettings
+) -> Signals:
+    nodes, station, code = _nodes(signals), signals.header.station, _centred(residuals.code, signals)
     left_out, findings = np.zeros(signals.lost_lock.shape, bool), list(signals.findings)
 
     def leave_out(epochs: np.ndarray, columns: np.ndarray, cause: str, unexplained: bool = False) -> None:
@@ -138,8 +171,6 @@ def _without_common_faults(signals: Signals, residuals: Residuals, settings: Obs
             left_out[new] = True
 
     everyone = np.ones(len(signals.satellites), bool)
-    if moved:
-        leave_out(~_longest_stay(signals, nodes, shaken, moved), everyone, "the antenna moves or was moved")
     cause = "most satellites are off at once, by a fault of the station or of the orbit file"
     shaken_before = np.append(shaken[1:], False)
     wrong = _robust(code) > settings.code_scatter_m
@@ -203,15 +234,15 @@ def _is_displacement(steps: np.ndarray, residuals: Residuals, node: int) -> bool
     return len(used) > 5 and bool(least < _MOVE_EXPLAINS * spread(steps))
 
 
-def _longest_stay(signals: Signals, nodes: np.ndarray, shaken: np.ndarray, moved: list[int]) -> np.ndarray:
-    """The epochs of the longest time in one place, less the margins in which the motion may have been
-    slow."""
+def _stays(signals: Signals, shaken: np.ndarray, moved: list[int]) -> list[slice]:
+    """The epochs in each place, less the margins in which the motion may have been slow."""
+    nodes = _nodes(signals)
     stays = [nodes[run] for run in runs(np.isin(np.arange(len(nodes)), moved)) if not shaken[run][1:].all()]
-    stay = max(stays, key=len, default=nodes[:0])
-    kept = np.zeros(len(signals.times), bool)
-    if len(stay) > 3:
-        kept[stay[1] if stay[0] > nodes[0] else 0 : stay[-2] + 1 if stay[-1] < nodes[-1] else None] = True
-    return kept
+    return [
+        slice(stay[1] if stay[0] > nodes[0] else 0, stay[-2] + 1 if stay[-1] < nodes[-1] else None)
+        for stay in stays
+        if len(stay) > 3 and len(stay) < len(nodes)
+    ]
 
 
 def _between(signals: Signals, nodes: np.ndarray, chosen: np.ndarray) -> np.ndarray:

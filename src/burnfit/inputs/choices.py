@@ -41,7 +41,7 @@ def is_excluded_station(station: str, excluded: Exclusions) -> bool:
 
 
 def admitted(entries: Sequence[Entry], excluded: Exclusions) -> tuple[list[Entry], list[Skipped], list[str]]:
-    """The files that may be used; the others; and a warning for each name that fits no file."""
+    """The files that may be used; the others; and warnings, as for a name that fits no file."""
     causes: dict[Entry, str] = {}
     for word in excluded.stations:
         own = (
@@ -56,14 +56,13 @@ def admitted(entries: Sequence[Entry], excluded: Exclusions) -> tuple[list[Entry
     asked = [f"the station {word}" for word in excluded.stations] + [
         f"the centre {word}" for word in excluded.centres
     ]
+    unfitting = (cause for cause in asked if cause not in causes.values())
+    latest = max((entry.first for entry in entries), default=0.0)
     return (
         [entry for entry in entries if entry not in causes],
         [Skipped(entry.path, f"{cause} is excluded") for entry, cause in causes.items()],
-        [
-            f"No file is of {cause}, which was to be excluded."
-            for cause in asked
-            if cause not in causes.values()
-        ],
+        [f"No file is of {cause}, which was to be excluded." for cause in unfitting]
+        + gpstime.leap_second_warnings(latest),
     )
 
 

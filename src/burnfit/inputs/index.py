@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,6 +21,7 @@ from burnfit.formats.rinex_header import read_observation_header, split_header
 from burnfit.formats.rinex_navigation import read_navigation
 from burnfit.formats.rinex_observation import read_observations
 from burnfit.formats.sp3 import read_sp3
+from burnfit.formats.strays import belong
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 ORBITS = ("sp3", "navigation")
@@ -106,7 +107,9 @@ def _enter(
         if entry.kind != "tar":
             entries.append(entry)
             return
-        for member in containers.members(path):
+        members, lost = containers.members(path)
+        skipped += lost
+        for member in members:
             _enter(member, path, known, entries, skipped)
     except OSError as error:
         skipped.append(Skipped(path, f"cannot be read: {error.strerror}"))
@@ -197,19 +200,16 @@ def describe(entry: Entry) -> Entry:
         text = wrappers.read_text(path)
         times = _epochs(entry.kind, text[: 2**18] + text[-(2**16) :] if entry.kind == "clock" else text)
         times = times or _read_epochs(path, entry.kind)
-        # A navigation file can hold a stray record that is weeks old.
-        first, last = np.quantile(
-            times, (0.02, 0.98) if entry.kind == "navigation" else (0, 1), method="nearest"
-        )
-        return replace(entry, first=float(first), last=float(last))
+        own = np.array(times)[belong(np.array(times))] if entry.kind == "navigation" else np.array(times)
+        return replace(entry, first=float(own.min()), last=float(own.max()))
     return entry
 
 
 def _epochs(kind: str, text: bytes) -> list[float]:
     times = []
-    for fields in set(re.findall(_EPOCH_LINES[kind], text)):
+    for fields, count in Counter(re.findall(_EPOCH_LINES[kind], text)).items():
         try:
-            times.append(gpstime.from_fields(list(fields)))
+            times += [gpstime.from_fields(list(fields))] * count
         except ValueError:
             continue  # the reader reports it, with its line
     return times

@@ -16,13 +16,14 @@ from burnfit.formats.rinex_observation import read_observations
 from burnfit.formats.sinex import read_sinex
 from burnfit.formats.sp3 import read_sp3
 from burnfit.formats.wrappers import read_text
+from burnfit.gnss.foreign_records import without_foreign
 from burnfit.gnss.products import Products, merge_broadcast, merge_clocks, merge_precise
 from burnfit.gnss.signals import Finding, Signals, combine, is_used, join
 from burnfit.inputs.index import Entry
 
 READERS: dict[str, Callable[[str, bytes], Any]] = {
     "sp3": read_sp3,
-    "navigation": read_navigation,
+    "navigation": lambda path, text: without_foreign(path, read_navigation(path, text)),
     "clock": read_clocks,
     "sinex": read_sinex,
     "antex": read_antex,
@@ -54,6 +55,9 @@ def load_products(
         coordinates=[coordinates for file in sinex for coordinates in file.coordinates],
         antennas=[antenna for file in files.get("antex", []) for antenna in file],
         notices=[notice for file in files.get("nanu", []) for notice in file],
+        modern_delays={
+            n: own for file in files.get("navigation", []) for n, own in file.modern_delays.items()
+        },
         loading={name: table for file in files.get("blq", []) for name, table in file.stations.items()},
     )
     return products, skipped
@@ -102,7 +106,8 @@ def load_signals(
 
 def station_notes(path: str, findings: Iterable[Finding], wanted: Collection[str]) -> list[Skipped]:
     """The findings that concern the whole station or one of these satellites."""
-    return [Skipped(path, str(f)) for f in findings if not f.satellites or set(f.satellites) & set(wanted)]
+    own = (f for f in findings if not f.satellites or set(f.satellites) & set(wanted))
+    return [Skipped(path, str(f), f"{f.station}: {f.cause}") for f in own]
 
 
 @lru_cache(maxsize=16)  # neighbouring tasks share files; an entry changes when its file does

@@ -44,11 +44,15 @@ def inspect(paths: Paths) -> list[FileSummary]:
 
 
 def _summaries(path: str) -> list[FileSummary]:
-    """One, or one for each file of a tar archive."""
+    """One, or one for each file of a tar archive that is not damaged."""
     try:
         kind = recognise(path, wrappers.read_head(path))
         if kind == "tar":
-            return [summary for member in containers.members(path) for summary in _summaries(member)]
+            members, lost = containers.members(path)
+            unreadable = [FileSummary(note.path, "unreadable", problems=(str(note),)) for note in lost]
+            if any(note.path == path for note in lost):
+                return unreadable
+            return [summary for member in members for summary in _summaries(member)] + unreadable
         return [_summary(path, kind, contents.content(path, kind, wrappers.read_text(path)))]
     except FileError as error:
         return [FileSummary(path, "unreadable", problems=(str(error),))]

@@ -61,14 +61,15 @@ def monitor(
     watch = Watch(store, chosen, tuned, wait_s, out=folder)
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
-        opened = [stack.enter_context(closing(_open(name, store.latest, idle_s))) for name in names]
-        for event in _follow(opened, store, watch, idle_s, notify, outbox.retry):
+        stack.callback(outbox.close)
+        opened = [stack.enter_context(closing(_open(name, names, store.latest, idle_s))) for name in names]
+        for event in _follow(opened, store, watch, idle_s, notify, outbox.report):
             if not wanted or event.detection.satellite in wanted:
                 outbox.send(event)
                 yield event
-    for note in watch.notes:
-        notify(note)
-    outbox.retry(at_once=True)
+        for note in watch.notes:
+            notify(note)
+        outbox.finish()
     if not watch.epochs:
         raise BurnfitError("no observation that burnfit can read arrived from any source")
     if not watch.modelled:
@@ -141,7 +142,7 @@ def _follow(
             time.sleep(_POLL_S)
 
 
-def _open(name: str, orbits_end: float | None, idle_s: float | None) -> Source:
+def _open(name: str, names: Sequence[str], orbits_end: float | None, idle_s: float | None) -> Source:
     if "://" not in name:
         return (
             Folder(Path(name), orbits_end)
@@ -150,4 +151,4 @@ def _open(name: str, orbits_end: float | None, idle_s: float | None) -> Source:
         )
     now = gpstime.from_datetime(datetime.now(UTC))
     # Old orbits mean that a recording is being replayed.
-    return Stream(name, orbits_end if orbits_end and now - orbits_end > _RECENT_S else now)
+    return Stream(name, orbits_end if orbits_end and now - orbits_end > _RECENT_S else now, names)

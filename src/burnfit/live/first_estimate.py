@@ -13,7 +13,7 @@ from burnfit.errors import BurnfitError
 from burnfit.estimation.resolve import examine
 from burnfit.gnss.signals import CODE, Signals, join
 from burnfit.gnss.site import spread_out
-from burnfit.gnss.tracking import Track, extract_tracks
+from burnfit.gnss.tracking import Track, tracks_by_place
 from burnfit.results.codes import RUNNING
 from burnfit.results.types import Detection, Maneuver, ThrustStretch
 from burnfit.screening.suspicions import from_alarms
@@ -105,10 +105,8 @@ class FirstEstimates:
         tracks: list[Track] = []
         for signals in self._watching(satellite, pursuit.start):
             with suppress(BurnfitError):  # too few of its other satellites have orbits
-                others = list(self._pursuits)
-                tracks += extract_tracks(
-                    signals, prediction, [satellite], others, self._settings.observations
-                ).values()
+                given = [satellite], list(self._pursuits), self._settings.observations
+                tracks += tracks_by_place(signals, prediction, *given).get(satellite, [])
         remembered_from = min((track.times[0] for track in tracks), default=np.inf)
         earlier = (track.between(-np.inf, remembered_from - 1) for track in pursuit.tracks)
         pursuit.tracks = [*(track for track in earlier if len(track)), *tracks]

@@ -7,7 +7,7 @@ import queue
 import socket
 import ssl
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from io import BufferedReader
 from urllib.parse import unquote, urlsplit
 
@@ -22,7 +22,7 @@ _READ_BYTES, _BACKLOG_READS = 2**16, 256
 
 
 class _Refused(Exception):
-    """The caster answered, but not with the stream. `final` if trying again cannot help."""
+    """The caster answered, but not with the stream. `final` if, at a first try, another cannot help."""
 
     def __init__(self, cause: str, *, final: bool = False) -> None:
         super().__init__(cause)
@@ -32,7 +32,8 @@ class _Refused(Exception):
 class Stream:
     """`ntrip://user:password@host:port/MOUNT`. Without a login in the address, `.netrc` is asked."""
 
-    def __init__(self, url: str, near: float | None) -> None:
+    def __init__(self, url: str, near: float | None, others: Sequence[str] = ()) -> None:
+        """`others` are the addresses beside it. Mount points that begin alike keep their whole names."""
         scheme, _, rest = url.partition("://")
         login, _, place = rest.rpartition("@")  # a password may hold any sign, an @ or a / too
         try:
@@ -45,9 +46,8 @@ class Stream:
             raise UsageError("a stream is written ntrip://user:password@host:port/MOUNT") from None
         self.name, self.finished = f"{scheme}://{self._host}:{self._port}/{self._mount}", False
         self._secure, self._login = scheme.lower().endswith("s"), unquote(login) or _netrc_login(self._host)
-        self._decoder = Decoder(
-            self._mount[:4].upper() if len(self._mount) in (4, 9, 10) else self._mount, near
-        )
+        namesakes = {_mount(other) for other in others if _station(_mount(other)) == _station(self._mount)}
+        self._decoder = Decoder(self._mount if namesakes - {self._mount} else _station(self._mount), near)
         self._inbox: queue.Queue[bytes | str] = queue.Queue(_BACKLOG_READS)
         self._stop, self._socket = threading.Event(), socket.socket()
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -75,7 +75,7 @@ class Stream:
         self._socket.close()
 
     def _run(self) -> None:
-        delay = _FIRST_RETRY_S
+        delay, was_admitted = _FIRST_RETRY_S, False
         while not self._stop.is_set():
             cause = "the caster closed the connection"
             try:
@@ -83,9 +83,10 @@ class Stream:
                     delay = (
                         _FIRST_RETRY_S if count else delay
                     )  # a caster that drops us at once is not well again
+                    was_admitted = True
                     self._deliver(data)
             except _Refused as refusal:
-                if refusal.final:
+                if refusal.final and not was_admitted:  # a caster may still count our last connection
                     self._deliver(str(refusal))
                     return
                 cause = str(refusal)
@@ -107,9 +108,10 @@ class Stream:
         self._socket = socket.create_connection((self._host, self._port), _SILENCE_S)
         if self._secure:
             self._socket = ssl.create_default_context().wrap_socket(self._socket, server_hostname=self._host)
+        host = f"[{self._host}]" if ":" in self._host else self._host
         lines = [
             f"GET /{self._mount} HTTP/1.1",
-            f"Host: {self._host}",
+            f"Host: {host}:{self._port}",
             "Ntrip-Version: Ntrip/2.0",
             f"User-Agent: NTRIP burnfit/{__version__}",
         ]
@@ -129,6 +131,14 @@ class Stream:
                     yield data
                 if chunked:
                     reply.readline(64)
+
+
+def _mount(url: str) -> str:
+    return url.partition("://")[2].rpartition("@")[2].partition("/")[2].strip("/")
+
+
+def _station(mount: str) -> str:
+    return mount[:4].upper() if len(mount) in (4, 9, 10) else mount
 
 
 def _read_headers(reply: BufferedReader) -> bool:

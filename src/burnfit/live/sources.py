@@ -119,8 +119,9 @@ class File:
         return arrival
 
     def _members(self) -> Arrival:
-        arrival = Arrival()
-        for member in sorted(containers.members(self.path), key=_first_epoch):
+        members, lost = containers.members(self.path)
+        arrival = Arrival(notes=list(map(str, lost)))
+        for member in sorted(members, key=_first_epoch):
             try:
                 if recognise(member, wrappers.read_head(member)) == "observation":
                     arrival.extend(_arrived(read_observations(member, wrappers.read_text(member), is_used)))

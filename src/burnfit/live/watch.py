@@ -10,7 +10,7 @@ import numpy as np
 
 from burnfit.basics import atomic
 from burnfit.basics.constants import SAMPLING_S
-from burnfit.basics.gpstime import DAY, HOUR
+from burnfit.basics.gpstime import DAY, HOUR, leap_second_warnings
 from burnfit.detectors.bank import Bank
 from burnfit.detectors.names import MANEUVER
 from burnfit.detectors.network import METHOD as NETWORK
@@ -57,7 +57,7 @@ class Watch:
         self._kept_s = KEPT_S  # and longer, if files span more: the next station's may be late by a whole one
         self._pending: dict[str, list[Signals]] = {}
         self._heard: dict[str, tuple[float, float]] = {}  # by station: its newest epoch, and when that came
-        self._waiting_since = 0.0
+        self._waiting_since, self._knows_of_expiry = 0.0, False
         self.reached, self.epochs, self.modelled = -np.inf, 0, 0
 
     def add(self, observations: RinexObservations) -> None:
@@ -71,6 +71,8 @@ class Watch:
         gate = self._gates.setdefault(station, Gate(self._settings.observations))
         signals, news = gate.admit(signals, prediction.products_alone)
         self.notes += map(str, news)
+        if not self._knows_of_expiry and (expired := leap_second_warnings(observations.times[-1])):
+            self.notes, self._knows_of_expiry = self.notes + expired, True
         newest = self._heard.get(station, (-np.inf, 0.0))[0]
         if len((signals := signals[signals.times > newest + SAMPLING_S / 2]).times):
             self._waiting_since = self._waiting_since if self._pending else time.monotonic()

@@ -70,6 +70,7 @@ def estimate(
             entries, excluded, notes = admitted(indexed, chosen.excluded)
             if not any(entry.kind == _TABLE for entry in entries):
                 require_orbits(entries, [*excluded, *skipped])
+            request = request.remembering(stored.contents.suspects if stored and not refit else ())
             planned = plan(entries, request, stored.contents.last_arcs if stored else Products())
             ledger = stored or Ledger()
             if refit:
@@ -108,9 +109,9 @@ def _work_through(
     with workers(jobs, scheduler if pending else None, progress) as pool:
         total = len(pending)
         while pending:
-            if total > pool.count:
+            if total > (count := pool.count()):
                 progress(PERIODS, total - len(pending), total)
-            batch, pending = pending[: pool.count], pending[pool.count :]
+            batch, pending = pending[:count], pending[count:]
             periods.run(batch, request, ledger, pool)
     done = Ledger(periods={period.key: ledger.periods[period.key] for period in planned})
     done.outcomes = {key: ledger.outcomes[key] for period in done.periods.values() for key in period.outcomes}

@@ -51,7 +51,7 @@ class _OpenCandidate:
 
 _Reading = tuple[int, int, str]
 """A period's number, a day and a station."""
-_Readings = dict[_Reading, tuple[dict[str, Track], list[Skipped]]]
+_Readings = dict[_Reading, tuple[dict[str, list[Track]], list[Skipped]]]
 
 
 def run(periods: Sequence[PeriodFiles], request: Request, ledger: Ledger, workers: Workers) -> None:
@@ -135,7 +135,7 @@ def _read_more(
     for item, (day, station) in needs:
         tracks, skipped = readings[item.period.files.number, day, station]
         item.skipped += skipped
-        item.read.setdefault(station, []).extend(filter(None, [tracks.get(item.candidate.satellite)]))
+        item.read.setdefault(station, []).extend(tracks.get(item.candidate.satellite, ()))
     return bool(needs)
 
 

@@ -1,7 +1,7 @@
 """A run cut into periods of ten days, so that memory does not grow with the span."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
@@ -23,7 +23,6 @@ from burnfit_orbit.dynamics import earth_orientation_status
 
 PERIOD_S = 10 * DAY
 LOOK_BACK_S = 3 * DAY  # of orbit files before a period or a day
-_LONGEST_FILE_S = 1e7
 
 
 @dataclass(frozen=True)
@@ -52,6 +51,18 @@ class Request:
         for suspect in self.suspects:
             if not self.wants(suspect):
                 raise UsageError(f"the suspicion of {suspect.satellite} lies outside --sat, --from or --to")
+
+    def remembering(self, earlier: Sequence[Suspect]) -> "Request":
+        """With the suspicions of earlier runs, unless it names their windows anew."""
+        kept = (
+            old
+            for old in earlier
+            if not any(
+                s.satellite == old.satellite and s.first <= old.last and old.first <= s.last
+                for s in self.suspects
+            )
+        )
+        return replace(self, suspects=(*self.suspects, *kept))
 
     def wants(self, candidate: Candidate | Suspect) -> bool:
         """Whether a candidate could hold a burn that was asked for."""
@@ -124,5 +135,5 @@ def _serving(kept: Products, orbits: Sequence[Entry], request: Request) -> Produ
 
 def _periods_reached(entry: Entry) -> range:
     """Broadcast records serve some hours before their file, and a prediction a day beyond it."""
-    first, last = entry.first - 4 * HOUR, min(entry.last, entry.first + _LONGEST_FILE_S) + DAY
+    first, last = entry.first - 4 * HOUR, entry.last + DAY
     return range(int(first // PERIOD_S), int(last // PERIOD_S) + 1)

@@ -61,11 +61,12 @@ def store(
     redraw = not (result == old and is_published(stored))
     periods = {key: period for key, period in done.periods.items() if set(period.outcomes) <= outcomes.keys()}
     same_work = same_files and periods.keys() == stored.contents.ledger.periods.keys()
-    if redraw or result.changes != old.changes or not same_work:
+    suspects = sorted(replace(suspect, remembered=True) for suspect in request.suspects)
+    if redraw or result.changes != old.changes or not same_work or suspects != list(stored.contents.suspects):
         arcs = stored.contents.last_arcs
         if not (same_work and result == old):
             arcs = _last_arcs(arcs, admitted(entries, request.settings.excluded)[0], outcomes, request)
-        stored.commit(Contents(Ledger(outcomes, periods), entries, result, arcs, notices))
+        stored.commit(Contents(Ledger(outcomes, periods), entries, result, arcs, notices, suspects=suspects))
         publish(stored, redraw=redraw)
     return result
 

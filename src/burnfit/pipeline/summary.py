@@ -8,7 +8,7 @@ import numpy as np
 from burnfit.basics.gpstime import DAY, from_datetime, iso
 from burnfit.catalogue.findings import cleared_suspicions, clock_faults, findings
 from burnfit.catalogue.ledger import Ledger, Outcome, Period
-from burnfit.errors import BurnfitError, Skipped
+from burnfit.errors import BurnfitError, Skipped, each_cause_once
 from burnfit.inputs.index import ORBITS, Entry
 from burnfit.inputs.loading import READERS
 from burnfit.inputs.selection import check_known
@@ -40,7 +40,7 @@ def assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped],
         maneuvers=labelled(maneuvers),
         cleared=cleared_suspicions(done.outcomes.values()),
         unresolved=tuple(unresolved),
-        skipped=tuple(sorted({*skipped, *unused, *noted, *_without_orbit(entries)})),
+        skipped=each_cause_once([*skipped, *unused, *noted, *_without_orbit(entries)]),
         warnings=tuple(
             f"{iso(span.start, 0)[:10]} lies outside the Earth orientation table; "
             "upgrade astropy-iers-data or set BURNFIT_EOP."
@@ -92,7 +92,7 @@ def answered(result: Result, done: Ledger, request: Request, notes: Sequence[str
     absent = check_known(request.satellites, {name for span in spans for name in span.satellites})
     named = [outcome.window for outcome in done.outcomes.values() if outcome.is_named]
     for suspect in request.suspects:
-        if not clipped(named, [suspect.satellite], suspect.first, suspect.last):
+        if not suspect.remembered and not clipped(named, [suspect.satellite], suspect.first, suspect.last):
             raise BurnfitError(
                 f"the suspicion of {suspect.satellite} cannot be examined: the files hold no orbit of it "
                 f"shortly before {iso(suspect.first, 0)}"

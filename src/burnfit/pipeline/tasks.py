@@ -4,6 +4,7 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -19,8 +20,7 @@ from burnfit.estimation import thrusters
 from burnfit.estimation.apparent import apparent, passes_of_table
 from burnfit.gnss.ephemeris import Ephemeris
 from burnfit.gnss.products import Products
-from burnfit.gnss.signals import CODE
-from burnfit.gnss.tracking import Track, extract_tracks
+from burnfit.gnss.tracking import Track, tracks_by_place
 from burnfit.gnss.vetting import vetted
 from burnfit.inputs.index import ORBITS, Entry, station_days
 from burnfit.inputs.loading import load_products, load_signals, read_all, station_notes
@@ -31,7 +31,7 @@ from burnfit.results.types import Span, Unresolved
 from burnfit.screening.arcs import sources
 from burnfit.screening.candidates import Candidate, Suspect
 from burnfit.screening.cleared import Interval, interruptions, measured, orbit_days, verified, within
-from burnfit.screening.suspicions import from_alarms, from_suspects, histories, screen
+from burnfit.screening.suspicions import from_alarms, histories, screen, with_suspects
 from burnfit.settings import ScreeningSettings, Settings
 
 _WATCHING_SHARE = 4 / 3  # times the stations of a fit; more would raise the same alarms
@@ -53,8 +53,8 @@ class OrbitFiles:
         return supplemented(products, self.last_arcs).without(settings.excluded.satellites), skipped
 
     def trusted(self, products: Products) -> Products:
-        """Without each suspect's orbit from its window on."""
-        for suspect in self.suspects:
+        """Without each new suspect's orbit from its window on."""
+        for suspect in (suspect for suspect in self.suspects if not suspect.remembered):
             products = products.until(suspect.satellite, suspect.first)
         return products
 
@@ -91,10 +91,7 @@ def screen_period(
     products = files.trusted(whole)
     known = histories(products, settings.screening)
     found = screen(products, settings.screening, max((end for _, end in observed), default=-np.inf), known)
-    named = from_suspects(whole, files.suspects, settings.screening)
-    found = [
-        c for c in found if not any(c.satellite == n.satellite and c.last > n.first for n in named)
-    ] + named
+    found = with_suspects(found, whole, files.suspects, settings.screening)
     cleared: dict[str, list[Span]] = {}
     for name, history in known.items():
         for arc, whole_span in verified(name, history, settings):
@@ -112,7 +109,7 @@ def screen_period(
         if seen := within(observed, day, day + DAY):
             span = min(first for first, _ in seen), max(last for _, last in seen)
             unwatched[int(day // DAY)] = _unwatched(products, found, *span) - {
-                s.satellite for s in files.suspects if s.first < span[1]
+                s.satellite for s in files.suspects if s.first < span[1] and not s.remembered
             }
     starts = {name: [stretch.arc.first for stretch in history] for name, history in known.items()}
     precise = joined(
@@ -157,7 +154,7 @@ def station_tracks(
     wanted: Sequence[str],
     suspects: Sequence[str],
     settings: Settings,
-) -> tuple[dict[str, Track], list[Skipped]]:
+) -> tuple[dict[str, list[Track]], list[Skipped]]:
     """One station's day, reduced to the tracks of the wanted satellites."""
     with _LOADING:
         ephemeris, problems = _ephemeris(products, settings.excluded.satellites)
@@ -174,10 +171,7 @@ def station_tracks(
             return {}, [*problems, *skipped]
         signals = vetted(signals, ephemeris, settings.observations)
         skipped += station_notes(files[0].path, signals.findings, wanted)
-        observed = np.isfinite(signals.values[CODE]).any()
-        tracks = (
-            extract_tracks(signals, ephemeris, wanted, suspects, settings.observations) if observed else {}
-        )
+        tracks = tracks_by_place(signals, ephemeris, wanted, suspects, settings.observations)
     except BurnfitError as error:
         return {}, [*problems, *skipped, Skipped(files[0].path, str(error))]
     return tracks, [*problems, *skipped]
@@ -217,7 +211,9 @@ def _predictions(entries: Sequence[Entry]) -> list[Skipped]:
             cause = (
                 f"{file.predicted.sum()} records from {first} on are predicted, and are no evidence of a burn"
             )
-            notes.append(Skipped(file.path, f"{cause} or of none"))
+            unmeasured = (file.predicted | np.isnan(file.positions[..., 0])).all(axis=0)
+            only = f"; it has no others of {' '.join(compress(file.satellites, unmeasured))}"
+            notes.append(Skipped(file.path, f"{cause} or of none" + only * (0 < unmeasured.mean() < 1)))
     return notes
 
 

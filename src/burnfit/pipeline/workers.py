@@ -25,7 +25,7 @@ _CONNECT_TIMEOUT_S = 15
 class Workers:
     """Runs functions whose arguments and results can be pickled."""
 
-    count: int
+    count: Callable[[], int]  # how many tasks to have ready; a cluster's workers come and go
     progress: Progress
     executor: Executor | None = None
 
@@ -51,24 +51,29 @@ class Workers:
                 yield futures.pop().result() if executor else function(*task)
 
 
+def usable_cores() -> int:
+    """Those that a batch system such as SLURM has left to this process."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextmanager
 def workers(jobs: int, scheduler: str | None, progress: Progress) -> Iterator[Workers]:
     """`jobs` processes (0 for one a core), or the cluster at `scheduler`."""
     if jobs < 0:
         raise UsageError("--jobs cannot be negative")
-    jobs = jobs or os.cpu_count() or 1
+    jobs = jobs or usable_cores()
     # Threads inside BLAS gain nothing at these sizes, and would make results depend on the machine.
     with threadpool_limits(1):
         if scheduler:
             with _cluster(scheduler, progress) as cluster:
                 yield cluster
         elif jobs == 1:
-            yield Workers(1, progress)
+            yield Workers(lambda: 1, progress)
         else:
             # The JVM does not survive a fork.
             pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _end_with_parent)
             try:
-                yield Workers(jobs, progress, pool)
+                yield Workers(lambda: jobs, progress, pool)
             except BrokenProcessPool as error:
                 cause = (
                     "out of memory, or a script that calls estimate(jobs=...) "
@@ -89,11 +94,17 @@ def _cluster(scheduler: str, progress: Progress) -> Iterator[Workers]:
         client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise BurnfitError(f"no Dask scheduler answers at {scheduler}: {error}") from error
+
+    def count() -> int:
+        """More than can run at once: an adaptive cluster starts workers only for tasks that wait."""
+        return 2 * max(sum(client.nthreads().values()), 1)
+
+    def tell(stage: str, done: int, total: int) -> None:
+        progress(stage if done or client.nthreads() else "Waiting for a Dask worker", done, total)
+
     with client:
-        progress("Waiting for a Dask worker", 0, 1)
-        client.wait_for_workers(1)
         try:
-            yield Workers(sum(client.nthreads().values()), progress, client.get_executor(pure=False))
+            yield Workers(count, tell, client.get_executor(pure=False))
         except KilledWorker as error:
             raise BurnfitError("a task killed every Dask worker that tried it; run again to go on") from error
 

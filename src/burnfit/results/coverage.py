@@ -99,8 +99,12 @@ def open_windows(unresolved: Iterable[Unresolved]) -> list[Span]:
 def uncovered(
     orbits: Iterable[Span], coverage: Iterable[Span], unresolved: Iterable[Unresolved]
 ) -> tuple[Span, ...]:
-    """Where there is an orbit, but neither a verdict nor a suspicion."""
-    return without(orbits, [*coverage, *open_windows(unresolved)], _SEAM)
+    """Where there is an orbit, but neither a verdict nor a suspicion. No satellite is passed over."""
+    orbits, spoken = list(orbits), [*coverage, *open_windows(unresolved)]
+    left = without(orbits, spoken, _SEAM)
+    named = {name for span in (*spoken, *left) for name in span.satellites}
+    silent = sorted({name for span in orbits for name in span.satellites} - named)
+    return joined([*left, *(clipped(orbits, silent, -math.inf, math.inf) if silent else ())], timedelta())
 
 
 def satellite_days(spans: Iterable[Span]) -> float:

@@ -67,16 +67,16 @@ def precise_arc(series: Series) -> Arc:
 
 
 def broadcast_arc(satellite: str, records: np.ndarray) -> Arc:
-    """Five positions from the middle of each record's validity."""
+    """Five positions from the best of each record's validity."""
     healthy, toe = broadcast.is_healthy(records), records["toe"]
     kept: list[int] = []
     for index in np.lexsort([toe, ~healthy]):
         if not kept or np.abs(toe[kept] - toe[index]).min() >= _RECORD_SPACING_S:
             kept.append(index)
     chosen = np.repeat(sorted(kept), 5)
-    times = toe[chosen] + np.tile(np.linspace(-0.4, 0.4, 5), len(kept)) * min(
-        broadcast.VALID_S[satellite[0]], 1.5 * HOUR
-    )
+    offsets = np.linspace(-0.4, 0.4, 5) * min(broadcast.VALID_S[satellite[0]], 1.5 * HOUR)
+    offsets += max(broadcast.validity(satellite)[0] - offsets[0], 0)
+    times = toe[chosen] + np.tile(offsets, len(kept))
     positions = broadcast.states(satellite, records[chosen], times)[:, :3]
     # Few uploads can be told apart; half a day stands for one.
     group = -(toe[chosen] // (DAY / 2))
@@ -91,7 +91,7 @@ def broadcast_arc(satellite: str, records: np.ndarray) -> Arc:
 def _misfits(satellite: str, records: np.ndarray) -> np.ndarray:
     """Each record's larger jump at a hand-over. Around a burn they reach tens of metres."""
     toe = records["toe"]
-    middle = (toe[1:] + toe[:-1]) / 2
+    middle = broadcast.hand_over(satellite, toe[:-1], toe[1:])
     old, new = (broadcast.states(satellite, side, middle)[:, :3] for side in (records[:-1], records[1:]))
     jumps = np.pad(np.where(np.diff(toe) <= 2 * broadcast.VALID_S[satellite[0]], norm(new - old), 0), 1)
     return np.maximum(jumps[1:], jumps[:-1])

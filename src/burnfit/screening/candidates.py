@@ -21,6 +21,7 @@ class Suspect:
     satellite: str
     first: float
     last: float
+    remembered: bool = False  # from an earlier run: it casts no doubt beyond its window
 
 
 @dataclass(frozen=True)

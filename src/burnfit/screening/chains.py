@@ -57,7 +57,7 @@ def tolerance_m(positions: np.ndarray, settings: ScreeningSettings) -> float:
 def _meet_half_way(
     satellite: str, early: np.ndarray, late: np.ndarray, settings: ScreeningSettings
 ) -> np.ndarray:
-    middle = (late["toe"] + early["toe"]) / 2
+    middle = broadcast.hand_over(satellite, early["toe"], late["toe"])
     states = [broadcast.states(satellite, records, middle) for records in (early, late)]
     return separation(*states) < tolerance_m(states[0][:, :3], settings)
 

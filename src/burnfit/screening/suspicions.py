@@ -77,23 +77,35 @@ def from_alarms(
     return [candidate for candidate in found if candidate]
 
 
-def from_suspects(
-    products: Products, suspects: Iterable[Suspect], settings: ScreeningSettings
+def with_suspects(
+    found: list[Candidate], products: Products, suspects: Iterable[Suspect], settings: ScreeningSettings
 ) -> list[Candidate]:
-    """A candidate for each window that the user named, with the orbit before it and none after."""
-    found = []
+    """With a candidate for each window that the user named, which has the orbit before it and none after.
+
+    A remembered one only joins a candidate that the orbits have come to raise there themselves.
+    """
     for suspect in suspects:
-        known = stretches(products.until(suspect.satellite, suspect.first), suspect.satellite, settings)
-        arcs = [stretch.arc for stretch in known if len(stretch.arc) >= FEWEST_POSITIONS]
-        if arcs and suspect.first - arcs[-1].last < settings.longest_gap_days * DAY:
-            before = _tail(arcs[-1], settings)
-            first = min(suspect.first, before.last)
-            found.append(
-                _described(
-                    Candidate(suspect.satellite, first, suspect.last, (NAMED,), before, None), products
-                )
-            )
-    return [candidate for candidate in found if candidate]
+        own = [c for c in found if c.satellite == suspect.satellite and NAMED not in c.reasons]
+        touched = {id(c) for c in own if c.overlaps(suspect.first, suspect.last)}
+        if suspect.remembered and touched:
+            found = [
+                replace(c, reasons=(*c.reasons, NAMED), shared=False) if id(c) in touched else c
+                for c in found
+            ]
+        elif named := _named(products, suspect, settings):
+            replaced = {id(c) for c in own if c.last > named.first and not suspect.remembered}
+            found = [*(c for c in found if id(c) not in replaced), named]
+    return found
+
+
+def _named(products: Products, suspect: Suspect, settings: ScreeningSettings) -> Candidate | None:
+    known = stretches(products.until(suspect.satellite, suspect.first), suspect.satellite, settings)
+    arcs = [stretch.arc for stretch in known if len(stretch.arc) >= FEWEST_POSITIONS]
+    if not arcs or suspect.first - arcs[-1].last >= settings.longest_gap_days * DAY:
+        return None
+    before = _tail(arcs[-1], settings)
+    window = min(suspect.first, before.last), suspect.last
+    return _described(Candidate(suspect.satellite, *window, (NAMED,), before, None), products)
 
 
 def _between(

@@ -1,0 +1,108 @@
+"""Broadcast records that are not what their file says: stale, misdated, or filed under another satellite."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from burnfit.basics.gpstime import DAY, HOUR, iso
+from burnfit.errors import Skipped
+from burnfit.formats.rinex_navigation import Navigation
+from burnfit.formats.strays import belong
+from burnfit.gnss import broadcast
+from burnfit_orbit.constants import EARTH_RATE_RAD_S, GM_EARTH
+from burnfit_orbit.vectors import cross, dot, norm, rotate_z, unit
+
+_ANOTHER_ORBIT_RAD = 0.2  # no burn makes this in a day; the nearest slots are twice as far apart
+_LONGEST_GAP_S = 3 * DAY
+_EPISODE_S = 3.5 * HOUR  # another orbit for longer, at one end of a file, may be another spacecraft
+_FEW_SHARE = 0.25
+_MISFILED, _MISDATED = "hold another orbit than their satellite's", "are dated a day off"
+
+
+def without_foreign(path: str, navigation: Navigation) -> Navigation:
+    """With one note for each cause."""
+    tables, notes = [navigation.kepler, navigation.glonass], list(navigation.problems)
+    times = np.concatenate([*(table["toc"] for table in tables), [time for _, time in navigation.others]])
+    current = np.split(belong(times), np.cumsum(list(map(len, tables))))[:2]
+    if stale := [record for table, own in zip(tables, current, strict=True) for record in table[~own]]:
+        tables = [table[own] for table, own in zip(tables, current, strict=True)]
+        gone = {r["satellite"] for r in stale} - {name for table in tables for name in table["satellite"]}
+        oldest = iso(min(record["toc"] for record in stale), 0)[:10]
+        cause = f"{len(stale)} stale records, back to {oldest}, are left out"
+        notes.append(Skipped(path, cause + f"; it has no others of {' '.join(sorted(gone))}" * bool(gone)))
+    for index, table in enumerate(tables):
+        foreign, cause = _foreign(table)
+        if foreign.any():
+            names, span = " ".join(np.unique(table["satellite"][foreign])), table["toe"][foreign]
+            which = f"{foreign.sum()} records ({names}), {iso(span.min(), 0)} to {iso(span.max(), 0)}"
+            notes.append(Skipped(path, f"{which}, {cause}; left out"))
+            tables[index] = table[~foreign]
+    return replace(navigation, kepler=tables[0], glonass=tables[1], problems=tuple(notes))
+
+
+def _foreign(table: np.ndarray) -> tuple[np.ndarray, str]:
+    """Which records, and the cause of most. GLONASS, a day off, is where the next slot's satellite is."""
+    causes, single = np.full(len(table), "", object), []
+    for name in np.unique(table["satellite"]):
+        rows = np.flatnonzero(table["satellite"] == name)
+        times, states = table["toe"][rows], broadcast.states(name, table[rows], table["toe"][rows])
+        labels = _orbits(times, states)
+        single += [rows] * (not labels.any())
+        main = labels == np.argmax(np.bincount(labels))
+        for other in (labels == label for label in np.unique(labels[~main])):
+            inside = times[main].min() < times[other].min() and times[other].max() < times[main].max()
+            if inside or np.ptp(times[other]) <= _EPISODE_S:
+                causes[rows[other]] = _MISFILED
+            elif name[0] == "R" and _is_a_day_off(times, states, main, other):
+                # Unless one is small, trust the one with which the file begins.
+                comes_first = np.argmax(other) < np.argmax(main) and other.mean() > _FEW_SHARE
+                causes[rows[main if comes_first else other]] = _MISDATED
+    misdated = table["toe"][causes == _MISDATED]
+    if 3 * len(misdated) <= np.count_nonzero(causes == _MISFILED) * 2:
+        return causes != "", _MISFILED
+    for rows in single:  # a satellite that was heard only at that time has nothing to contradict it
+        if (np.abs(table["toe"][rows, None] - misdated).min(axis=1) <= HOUR).all():
+            causes[rows] = _MISDATED
+    return causes != "", _MISDATED
+
+
+def _orbits(times: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """A number for each record, the same for those of one orbit."""
+    order, labels = np.argsort(times, kind="stable"), np.zeros(len(times), int)
+    if _are_related(times, states, order[:-1], order[1:]).all():
+        return labels
+    latest: list[int] = []
+    for row in order.tolist():
+        related = np.flatnonzero(
+            _are_related(times, states, np.array(latest, int), np.full(len(latest), row))
+        )
+        labels[row] = max(related, key=lambda label: times[latest[label]], default=len(latest))
+        latest[labels[row] : labels[row] + 1] = [row]
+    return labels
+
+
+def _is_a_day_off(times: np.ndarray, states: np.ndarray, main: np.ndarray, other: np.ndarray) -> bool:
+    pair = np.flatnonzero(main)[:1], np.flatnonzero(other)[:1]
+    return any(_are_related(times + shift * other, states, *pair).all() for shift in (-DAY, DAY))
+
+
+def _are_related(times: np.ndarray, states: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Whether, by Kepler's laws, one record's satellite comes to be about where the other's is."""
+    gap = times[other] - times[one]
+    ahead = _mean_direction(states[one], gap)
+    apart = norm(ahead - rotate_z(_mean_direction(states[other], 0 * gap), EARTH_RATE_RAD_S * gap))
+    return (apart < _ANOTHER_ORBIT_RAD) | (np.abs(gap) > _LONGEST_GAP_S)
+
+
+def _mean_direction(states: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+    """Toward the satellite's mean place, some time later, in axes that do not turn."""
+    position, velocity = states[:, :3], states[:, 3:]
+    momentum, inverse_axis = (
+        cross(position, velocity),
+        2 / norm(position) - dot(velocity, velocity) / GM_EARTH,
+    )
+    angle = np.sqrt(GM_EARTH * np.abs(inverse_axis) ** 3) * elapsed - 2 * dot(position, velocity) / norm(
+        momentum
+    )
+    radial = unit(position)
+    return np.cos(angle)[:, None] * radial + np.sin(angle)[:, None] * cross(unit(momentum), radial)
