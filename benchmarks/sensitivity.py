@@ -91,13 +91,9 @@ def main() -> None:
     chosen = sys.argv[1:] or ["sp3", "stations", "arcs", "broadcast"]
     with pool() as workers:
         for title in (name for name in ("sp3", "stations") if name in chosen):
-            jobs = [
-                (year, name, title == "stations")
-                for year in (2016, 2010)
-                for name in satellites_of(year)
-                if name[0] == "G"
-            ]
-            show(f"GPS, {title}", list(workers.map(on_a_real_day, *zip(*jobs, strict=True))))
+            for year in (2016, 2010):
+                jobs = [(year, name, title == "stations") for name in satellites_of(year) if name[0] == "G"]
+                show(f"GPS, {title}, {year}", list(workers.map(on_a_real_day, *zip(*jobs, strict=True))))
         for title, patterns in (("arcs", ["ten-days-2019/*"]), ("broadcast", BROADCAST)):
             by_class = {}
             for candidate in orbit_candidates(patterns) if title in chosen else ():

@@ -15,6 +15,7 @@ from burnfit_fitting.timing import scan
 
 _PLACES = 3  # the best few in a scan
 _SHORT_S = 30.0
+_LENGTHS_S = (_SHORT_S, 300.0)
 HOPELESS_CHI2 = 1e4  # no variance factor makes up for so much
 
 
@@ -43,7 +44,10 @@ def free(best: Fit, hypothesis: Hypothesis, weights: Weights) -> Adjustment:
 def added(
     best: Fit, base: Hypothesis, weights: Weights, removed: Burn | ClockFault | None = None
 ) -> Iterator[Hypothesis]:
-    """With one more burn or clock fault, wherever it gains most. A `removed` burn lends its length."""
+    """With one more burn or clock fault, wherever it gains most.
+
+    A `removed` burn lends its length, and a removed fault its onset, which the scan is too coarse to find.
+    """
     adjustment, search = free(best, base, weights), best.model.rules.search
     epochs, gains, dvs, _ = scan(best.model, adjustment)
     padded = np.pad(gains, 1, constant_values=-np.inf)
@@ -51,6 +55,8 @@ def added(
     for peak in peaks[np.argsort(-gains[peaks])][:_PLACES]:
         duration = removed.duration if isinstance(removed, Burn) else _SHORT_S
         yield base.adding(Burn(epochs[peak], duration, dvs[peak]))
+    if isinstance(removed, ClockFault) and epochs[0] <= removed.onset <= epochs[-1]:
+        yield from (base.adding(Burn(removed.onset + s / 2, s, np.zeros(3))) for s in _LENGTHS_S)
     if len(best.model.evidence.epochs) > 1 and len(base.faults) < search.most_clock_faults:
         yield from _clock_faults(best, base, adjustment)
 

@@ -32,9 +32,8 @@ ALONG = np.array([0.0, 1e-3, 0.0])
 @pytest.fixture(scope="module")
 def quiet(data):
     """A day cut out between real arcs of a GPS satellite."""
-    days = sorted((data / "ten-days-2019").iterdir())[:3]
-    patterns = [f"ten-days-2019/{path.name}" for path in days]
-    return next(c for c in quiet_days.orbit_candidates(patterns) if c.satellite == "G05")
+    arc = next(arc for name, arc in quiet_days.quiet_arcs("ten-days-2019/*") if name == "G05")
+    return quiet_days.suspect("G05", arc, arc.first + 24 * HOUR, arc.first + 48 * HOUR)
 
 
 def test_a_clock_that_runs_off_is_named_and_is_no_burn(faults):
@@ -87,8 +86,8 @@ def test_each_arc_has_its_own_noise_scale(data, side, noise_m):
 
 
 def test_burns_of_other_sizes_are_kept_apart_and_evidence_is_not_repeated():
-    one = maneuver()
-    other = maneuver(epoch=(one.epoch + timedelta(seconds=2)).isoformat(), dv=(0.0, 80.0, 0.0))
+    one = replace(maneuver(), epoch_sigma_s=1500.0)
+    other = maneuver(epoch=(one.epoch + timedelta(hours=1)).isoformat(), dv=(0.0, 80.0, 0.0))
     window = Span(one.epoch, other.epoch, ("G18",))
     assert len(findings([Outcome(window, (m,)) for m in (one, other, one)])[0]) == 2
     assert (Verdict(evidence=("sp3",)) + Verdict(evidence=("sp3",))).evidence == ("sp3",)

@@ -28,7 +28,6 @@ from tests.helpers import ASIA, run, seconds_between
         ("glonass-wrong-channel", "channel is +0 by the header, -1 by the broadcast records"),
         ("utc-time-tags", "times are off: the epochs are 18 s early"),
         ("beidou-toe-in-gps-time", "toe is +14 s off"),
-        ("glonass-dated-early", "are dated a day off"),
         ("sp3-seconds-without-zero", None),
         ("native-crash", None),
     ],
@@ -44,6 +43,12 @@ def test_a_station_that_was_moved_keeps_the_hours_in_each_place(faults):
     (m,), (note,) = result.maneuvers, result.skipped
     assert abs(seconds_between(m.epoch, "2016-02-13T03:13:30")) < 10 and m.witnesses == ("ZECK",)
     assert "was moved" in note.reason
+
+
+def test_misdated_records_are_left_out_with_one_message(faults):
+    result = burnfit.estimate(faults / "glonass-dated-early")
+    assert ["dated a day off" in note.reason for note in result.skipped] == [True] and not result.unresolved
+    assert min(span.start for span in result.uncovered).hour > 20, "it is the afternoon's that are wrong"
 
 
 def test_misfiled_records_are_left_out_with_one_message(faults):

@@ -72,7 +72,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(data, alone, tmp_pa
 
 
 def test_an_adaptive_cluster_with_no_worker_is_given_work(data):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "threads_per_worker": 1}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "processes": False,
+        "protocol": "tcp",
+        "threads_per_worker": 1,
+    }
     with LocalCluster(n_workers=0, **options) as cluster:
         cluster.adapt(minimum=0, maximum=1, interval="0.1s")
         result = burnfit.estimate(data / "g26-2019", satellites="G26", scheduler=cluster.scheduler_address)

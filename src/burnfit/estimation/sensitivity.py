@@ -12,7 +12,7 @@ from burnfit_fitting.moves import free
 from burnfit_fitting.timing import scan
 
 _NINE_IN_TEN = 1.28  # sigmas
-_SPAN_RATIO = 4.0  # sizes within this of each other share a span
+_SPAN_RATIO = 2.0  # sizes within this of each other share a span
 
 
 def smallest_burns(problem: EstimationProblem, best: Fit, window: Window) -> list[Span]:

@@ -9,6 +9,7 @@ from burnfit.errors import Skipped
 from burnfit.formats.rinex_navigation import Navigation
 from burnfit.formats.strays import belong
 from burnfit.gnss import broadcast
+from burnfit.gnss.statistics import runs
 from burnfit_orbit.constants import EARTH_RATE_RAD_S, GM_EARTH
 from burnfit_orbit.vectors import cross, dot, norm, rotate_z, unit
 
@@ -51,7 +52,7 @@ def _foreign(table: np.ndarray) -> tuple[np.ndarray, str]:
         main = labels == np.argmax(np.bincount(labels))
         for other in (labels == label for label in np.unique(labels[~main])):
             inside = times[main].min() < times[other].min() and times[other].max() < times[main].max()
-            if inside or np.ptp(times[other]) <= _EPISODE_S:
+            if inside or _longest_run_s(times, other) <= _EPISODE_S:
                 causes[rows[other]] = _MISFILED
             elif name[0] == "R" and _is_a_day_off(times, states, main, other):
                 # Unless one is small, trust the one with which the file begins.
@@ -64,6 +65,12 @@ def _foreign(table: np.ndarray) -> tuple[np.ndarray, str]:
         if (np.abs(table["toe"][rows, None] - misdated).min(axis=1) <= HOUR).all():
             causes[rows] = _MISDATED
     return causes != "", _MISDATED
+
+
+def _longest_run_s(times: np.ndarray, chosen: np.ndarray) -> float:
+    order = np.argsort(times, kind="stable")
+    own = (order[run] for run in runs(np.diff(chosen[order], prepend=False)))
+    return max(float(np.ptp(times[rows])) for rows in own if chosen[rows[0]])
 
 
 def _orbits(times: np.ndarray, states: np.ndarray) -> np.ndarray:

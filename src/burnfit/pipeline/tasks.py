@@ -213,7 +213,7 @@ def _predictions(entries: Sequence[Entry]) -> list[Skipped]:
             )
             unmeasured = (file.predicted | np.isnan(file.positions[..., 0])).all(axis=0)
             only = f"; it has no others of {' '.join(compress(file.satellites, unmeasured))}"
-            notes.append(Skipped(file.path, f"{cause} or of none" + only * (0 < unmeasured.mean() < 1)))
+            notes.append(Skipped(file.path, f"{cause} or of none" + only * bool(0 < unmeasured.mean() < 1)))
     return notes
 
 
