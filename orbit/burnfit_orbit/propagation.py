@@ -1,15 +1,15 @@
 """Numerical propagation with Orekit: the known forces, and burns of constant acceleration."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
-from burnfit_orbit.constants import GM_EARTH
+from burnfit_orbit.constants import EARTH_RADIUS_M, GM_EARTH
 from burnfit_orbit.errors import PropagationError
 from burnfit_orbit.frames import gcrf, itrf
 from burnfit_orbit.jvm import ONE_AT_A_TIME, date, java, orekit, vector
@@ -47,6 +47,7 @@ class KnownForces:
     gravity_degree: int = 12
     solid_tides: bool = True
     relativity: bool = True
+    sunlit_area_m2: float = 0.0  # of a black sphere of 1000 kg; a fit estimates radiation pressure instead
 
 
 @dataclass(frozen=True)
@@ -109,11 +110,16 @@ def propagator(epoch: float, state: np.ndarray, forces: KnownForces) -> Any:
     return result
 
 
-@cache
+@lru_cache(maxsize=32)
 def force_models(forces: KnownForces) -> tuple[Any, ...]:
     """Orekit's models of the known forces."""
     bodies = orekit("bodies.CelestialBodyFactory")
     sun, moon = bodies.getSun(), bodies.getMoon()
+    if forces.sunlit_area_m2:
+        sphere = orekit("forces.radiation.IsotropicRadiationSingleCoefficient")(forces.sunlit_area_m2, 1.0)
+        shadow = orekit("bodies.OneAxisEllipsoid")(EARTH_RADIUS_M, 0.0, itrf())
+        pressure = orekit("forces.radiation.SolarRadiationPressure")(sun, shadow, sphere)
+        return *force_models(replace(forces, sunlit_area_m2=0.0)), pressure
     degree = forces.gravity_degree
     field = orekit("forces.gravity.potential.GravityFieldFactory").getNormalizedProvider(degree, degree)
     models = [

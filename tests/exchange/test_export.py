@@ -127,7 +127,7 @@ def test_gamit_gets_only_its_own_systems_and_merging_doubles_nothing(tmp_path):
     assert len(lines) == 5
 
 
-@pytest.mark.parametrize("format", ["crx", "code", "opm", "gamit", "csv"])
+@pytest.mark.parametrize("format", ["crx", "code", "opm", "gamit", "csv", "ocm", "groops", "ginan", "rtklib"])
 def test_a_doubtful_burn_is_never_exported_in_silence(simulated_out, tmp_path, format):
     (burn,) = burnfit.load(simulated_out).maneuvers
     rival = "A burn at 2016-02-13T15:00:00 of (1, 2, 3) mm/s fits about as well."

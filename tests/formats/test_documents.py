@@ -7,7 +7,7 @@ from burnfit.basics.constants import LIGHT_M_S
 from burnfit.basics.gpstime import DAY, HOUR, parse
 from burnfit.errors import FileError
 from burnfit.formats.burn_table import read_csv
-from burnfit.formats.crx import format_crx, read_crx
+from burnfit.formats.crx import format_crx, merge_crx, read_crx
 from burnfit.formats.rinex_navigation import read_navigation
 from burnfit.formats.sp3 import read_sp3
 from burnfit.gnss import broadcast
@@ -19,12 +19,14 @@ from tests.helpers import labelled, maneuver, sp3_record, sp3_text
 
 
 @pytest.mark.parametrize("clock", ["00 00 01", "12 00 00", "23 59 59"])
-def test_some_times_in_a_crx_file_stand_for_the_day_and_are_never_written(clock):
+def test_some_times_in_a_crx_file_stand_for_the_day_unless_burnfit_measured_them(clock):
     text = format_crx([maneuver()])
     (burn,) = read_crx("x", text.replace("17 51 24", clock))
     assert (burn.epoch, burn.start, burn.end) == (None, parse("2011-04-05"), parse("2011-04-05") + DAY - 1)
     epoch = "2011-04-05T" + clock.replace(" ", ":")
-    assert abs(read_crx("x", format_crx([maneuver(epoch=epoch)]))[0].epoch - parse(epoch)) == 1
+    assert read_crx("x", format_crx([maneuver(epoch=epoch)]))[0].epoch == parse(epoch)
+    merged = merge_crx("x", format_crx([]).encode(), [maneuver(epoch=epoch)]).decode()
+    assert abs(read_crx("x", merged)[0].epoch - parse(epoch)) == 1
 
 
 def test_b1c_with_b2a_takes_its_delays_from_cnav():

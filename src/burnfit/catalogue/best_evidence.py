@@ -7,7 +7,7 @@ from datetime import timedelta
 from math import inf
 
 from burnfit.catalogue.ledger import Outcome
-from burnfit.results.codes import NAMED, NANU
+from burnfit.results.codes import ANNOUNCEMENTS
 from burnfit.results.coverage import BROADCAST, OBSERVATIONS, SP3, clipped, covers, unsized
 from burnfit.results.identity import is_same_burn
 from burnfit.results.quality import DOUBTFUL, quality
@@ -143,7 +143,7 @@ def _knows_as_much(new: Maneuver, old: Maneuver) -> bool:
 def _rests_on_announcement(burn: Maneuver) -> bool:
     """It was found against the orbit products, so they cannot refute it."""
     return (
-        bool({NAMED, NANU} & set(burn.suspected_by)) and burn.fit is not None and burn.fit.orbit_after is None
+        bool(ANNOUNCEMENTS & set(burn.suspected_by)) and burn.fit is not None and burn.fit.orbit_after is None
     )
 
 

@@ -1,5 +1,6 @@
 """`burnfit export`."""
 
+import re
 import warnings
 from pathlib import Path
 from typing import Annotated
@@ -15,9 +16,11 @@ from burnfit.errors import DoubtfulBurnWarning
 
 def export(
     result: Saved,
-    format: Annotated[str, Option(metavar="crx|code|opm|gamit|csv", help="The format to write.")],
+    format: Annotated[
+        str, Option(metavar="NAME", help="crx, code, gamit, csv, rtklib, opm, ocm, groops or ginan.")
+    ],
     out: Annotated[
-        Path | None, Option(metavar="FILE", help="Instead of standard output; a folder for several OPMs.")
+        Path | None, Option(metavar="FILE", help="Instead of standard output; a folder for several files.")
     ] = None,
     merge: Annotated[
         Path | None, Option(metavar="FILE", help="Add the burns to this Bernese or GAMIT file's rows.")
@@ -38,5 +41,5 @@ def export(
         say(f"Wrote {out}")
         return
     typer.echo(text.encode(errors="surrogateescape"), nl=False)
-    if text.count("CCSDS_OPM_VERS") > 1:
-        say("That is one OPM for each burn. Choose one with --sat, or write a file for each with --out DIR.")
+    if len(re.findall(r"(?m)^(CCSDS_O.M_VERS|groops instrument|---$)", text)) > 1:
+        say("That is several files, one after another. Write each on its own with --out DIR.")

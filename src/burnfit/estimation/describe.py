@@ -7,7 +7,8 @@ from burnfit.estimation import caveats
 from burnfit.estimation.alarms import alarms_near
 from burnfit.estimation.apparent import pass_models
 from burnfit.estimation.curves import curves
-from burnfit.estimation.problem import EstimationProblem, orbit_of
+from burnfit.estimation.outage import outage
+from burnfit.estimation.problem import ONWARD_S, EstimationProblem, orbit_of
 from burnfit.estimation.watch import watch_of
 from burnfit.results.types import FitSummary, Maneuver, OrbitState, ThrustStretch
 from burnfit.screening.arcs import sources
@@ -16,6 +17,8 @@ from burnfit_fitting.model import Burn
 from burnfit_fitting.search import Decision
 from burnfit_fitting.uncertainty import Posterior, with_duration
 from burnfit_orbit.dynamics import Orbit
+
+_ONWARD_POINTS = 9
 
 
 def describe(problem: EstimationProblem, decision: Decision, index: int, measured: Posterior) -> Maneuver:
@@ -31,6 +34,8 @@ def describe(problem: EstimationProblem, decision: Decision, index: int, measure
     until = min([burn.end + reach, *(later.start for later in best.burns[index + 1 :])])
     passes = pass_models(problem, without, (burn.start - reach, until), burn.epoch)
     shapes = decision.shapes[index] if watch.saw_thrust else None
+
+    unhealthy_from, usable_from = outage(problem, burn, without, best.shifted_orbit)
 
     def seconds(weights: list[float]) -> float:
         return max(round(estimate.sigma([0, 0, 0, *weights]), 2), 0.03)  # times are given to 0.1 s
@@ -64,6 +69,8 @@ def describe(problem: EstimationProblem, decision: Decision, index: int, measure
         state=_state_before(burn, orbit_of(best)),
         curves=curves(problem, burn, shapes, without, best.shifted_orbit, passes, stations),
         fit=_summary(problem, best),
+        unhealthy_from=unhealthy_from,
+        usable_from=usable_from,
     )
 
 
@@ -76,7 +83,10 @@ def _state_before(burn: Burn, orbit: Orbit) -> OrbitState:
     origin = np.floor(burn.start / 60) * 60 - 60
     state = orbit.inertial(np.array([origin]))[0]
     position, velocity = np.round(state[:3], 4).tolist(), np.round(state[3:], 8).tolist()
-    return OrbitState(stamp(origin), tuple(position), tuple(velocity), float(f"{-orbit.parameters[6]:.5e}"))
+    elapsed = np.round(np.linspace(burn.end + 60, burn.epoch + ONWARD_S, _ONWARD_POINTS) - origin)
+    onward = np.column_stack([elapsed, orbit.inertial(origin + elapsed)[:, :3]]).round(3).tolist()
+    radiation = float(f"{-orbit.parameters[6]:.5e}")
+    return OrbitState(stamp(origin), tuple(position), tuple(velocity), radiation, tuple(map(tuple, onward)))
 
 
 def _summary(problem: EstimationProblem, best: Fit) -> FitSummary:

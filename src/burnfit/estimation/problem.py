@@ -24,6 +24,7 @@ from burnfit_orbit.initial import POINTS_NEEDED
 
 _THRUST_MARGIN = 0.25  # of the duration, which orbits alone give only roughly
 _ERROR_SIGMAS = 5.0
+ONWARD_S = 21600.0  # beyond a burn, for which a result keeps the orbit
 EVER: Window = (-np.inf, np.inf)
 
 
@@ -48,7 +49,7 @@ class EstimationProblem:
         assert arc is not None
         self.reference_arc = arc
         self.window: Window = candidate.first, candidate.last
-        times = *candidate.span, *candidate.reach
+        times = *candidate.span, *candidate.reach, candidate.last + ONWARD_S + settings.fit.longest_pause_s
         self.prediction = self._fit_arc(arc, min(times), max(times))
         self.kind = orbit_class(candidate.satellite, self.prediction.orbit.states(arc.times[:1])[0], settings)
         self.mean_motion = self.prediction.model.dynamics.mean_motion

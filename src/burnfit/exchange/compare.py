@@ -11,12 +11,14 @@ from typing import Any
 from burnfit.basics.gpstime import DAY, from_datetime, stamp
 from burnfit.catalogue.saved import JSON_NAME, NAME, load
 from burnfit.errors import BurnfitError, FileError, Skipped, UsageError
-from burnfit.exchange.references import is_nanu, listed, read_nanus, read_reference
+from burnfit.exchange.references import as_listed, is_nanu, listed, read_nanus, read_reference
 from burnfit.formats.listed_burn import ListedBurn
 from burnfit.inputs.index import Paths, files_under, path_list
-from burnfit.results.coverage import covers, joined, open_windows
+from burnfit.results.coverage import covers, joined, open_windows, unsized
 from burnfit.results.json_values import to_plain
-from burnfit.results.types import SCHEMA, Result, Span
+from burnfit.results.types import SCHEMA, Maneuver, Reference, Result, Span
+
+_TOLERANCE_S = 7200.0
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ def compare(
     references: Result | Paths,
     *,
     year: int | None = None,
-    tolerance_s: float = 7200.0,
+    tolerance_s: float = _TOLERANCE_S,
 ) -> Comparison:
     """Pair each reference with the result's nearest burn of that satellite within `tolerance_s`.
 
@@ -113,6 +115,23 @@ def compare(
     )
 
 
+def beside_references(
+    result: Result,
+) -> tuple[list[tuple[Maneuver, Reference]], list[Maneuver], list[Reference]]:
+    """With the lists among its inputs: the pairs, its own other burns, and the others that it missed."""
+    burns, coverage = listed(result), unsized([*result.coverage, *open_windows(result.unresolved)])
+    pairs, missed, matched = [], [], set()
+    for source in sorted({reference.source for reference in result.references}):
+        own = [reference for reference in result.references if reference.source == source]
+        theirs = list(map(as_listed, own))
+        partners = _match(burns, theirs, _TOLERANCE_S)
+        matched |= set(partners.values())
+        pairs += [(result.maneuvers[ours], own[index]) for index, ours in partners.items()]
+        missed += [r for i, r in enumerate(own) if i not in partners and _looked_for(coverage, theirs[i])]
+    alone = [burn for index, burn in enumerate(result.maneuvers) if index not in matched]
+    return sorted(pairs, key=lambda pair: pair[0].epoch), alone, missed
+
+
 def _read(references: Result | Paths, year: int | None) -> tuple[dict[str, list[ListedBurn]], list[Skipped]]:
     if isinstance(references, Result):
         return {"result": listed(references)}, []
@@ -144,9 +163,9 @@ def _match(burns: Sequence[ListedBurn], theirs: Sequence[ListedBurn], tolerance_
     for j, other in enumerate(theirs):
         first, last = _window(other)
         for i, burn in enumerate(burns):
-            distance = max(first - _window(burn)[0], _window(burn)[0] - last, 0)
-            if burn.satellite.startswith(other.satellite) and distance <= (tolerance_s if other.epoch else 0):
-                options.append((distance, j, i))
+            if burn.satellite.startswith(other.satellite):
+                distance = max(first - _window(burn)[0], _window(burn)[0] - last, 0)
+                options += [(distance, j, i)] * (distance <= (tolerance_s if other.epoch else 0))
     partners: dict[int, int] = {}
     for _, j, i in sorted(options):
         if j not in partners and i not in partners.values():

@@ -13,7 +13,11 @@ from burnfit.formats.burn_table import format_csv
 from burnfit.formats.code_summary import format_code_summary
 from burnfit.formats.crx import format_crx, merge_crx
 from burnfit.formats.gamit import format_exclusions, merge_exclusions
+from burnfit.formats.ginan import ginan_files
+from burnfit.formats.groops import groops_files
+from burnfit.formats.ocm import format_ocm
 from burnfit.formats.opm import format_opm
+from burnfit.formats.rtklib import format_options
 from burnfit.inputs.selection import When, satellite_list, selected, time_span
 from burnfit.results.quality import caution
 from burnfit.results.types import Maneuver, Result
@@ -21,10 +25,11 @@ from burnfit.results.types import Maneuver, Result
 _WRITERS: dict[str, Callable[[Sequence[Maneuver]], str]] = {
     "crx": format_crx,
     "code": format_code_summary,
-    "opm": lambda maneuvers: "\n".join(map(format_opm, maneuvers)),
     "gamit": format_exclusions,
     "csv": format_csv,
+    "rtklib": format_options,
 }
+FORMATS = (*_WRITERS, "opm", "ocm", "groops", "ginan")
 
 
 def export(
@@ -37,40 +42,63 @@ def export(
     start: When = None,
     end: When = None,
 ) -> str:
-    """The burns as `crx`, `code`, `opm`, `gamit` or `csv` text, which is also written to `out` if given.
+    """The burns as text, which is also written to `out` if given.
 
-    `merge` is a CRX or GAMIT file to add the burns to. An OPM holds one burn, so for several `out` is a
-    folder. A doubtful burn is written with a Python warning, and a comment where the format has any.
+    The formats are `crx`, `code`, `gamit`, `csv`, `rtklib`, `opm`, `ocm`, `groops` and `ginan`. Where the
+    last four make several files, `out` is a folder, and the text has one after another. `merge` is a CRX or
+    GAMIT file to add the burns to. A doubtful burn is written with a Python warning, and a comment.
     """
     format = format.lower()
-    if format not in _WRITERS:
-        raise UsageError(f"'{format}' is not a format; choose from {', '.join(_WRITERS)}")
+    if format not in FORMATS:
+        raise UsageError(f"'{format}' is not a format; choose from {', '.join(FORMATS)}")
     if merge is not None and format not in ("crx", "gamit"):
         raise UsageError("only the crx and gamit formats can be merged into an existing file")
     out, merge = (None if path is None else user_path(path) for path in (out, merge))
-    maneuvers = selected(load(result), satellite_list(satellites), *time_span(start, end)).maneuvers
-    if format == "opm" and not maneuvers:
-        raise BurnfitError("there is no burn to write an OPM for")
-    if merge is None:
-        content = _WRITERS[format](maneuvers).encode()
+    whole = load(result)
+    maneuvers = selected(whole, satellite_list(satellites), *time_span(start, end)).maneuvers
+    files = {} if format in _WRITERS else _files(format, maneuvers, whole)
+    if merge is not None:
+        content = _merged(Path(merge), format, maneuvers)
     else:
-        try:
-            original = Path(merge).read_bytes()
-        except OSError as error:
-            raise FileError(merge, f"cannot be read: {error.strerror}") from error
-        content = (
-            merge_crx(str(merge), original, maneuvers)
-            if format == "crx"
-            else merge_exclusions(original, maneuvers)
-        )
-    if out is not None and format == "opm" and (len(maneuvers) > 1 or Path(out).is_dir()):
-        for burn in maneuvers:
-            atomic.write(Path(out, f"{burn.satellite}_{burn.epoch:%Y%m%dT%H%M%S}.opm"), format_opm(burn))
+        content = ("\n".join(files.values()) if files else _WRITERS[format](maneuvers)).encode()
+    if out is not None and (len(files) > 1 or files and Path(out).is_dir()):
+        for name, text in files.items():
+            atomic.write(Path(out, name), text)
     elif out is not None:
         atomic.write(out, content, sources(result))
     for text in filter(None, map(caution, maneuvers)):
         warnings.warn(text, DoubtfulBurnWarning, stacklevel=2)
     return content.decode(errors="surrogateescape")  # a merged file keeps its bytes, whatever its encoding
+
+
+def _files(format: str, maneuvers: Sequence[Maneuver], whole: Result) -> dict[str, str]:
+    """By their names."""
+    if format == "ginan":
+        return ginan_files(maneuvers)
+    if not maneuvers:
+        raise BurnfitError(
+            f"there is no burn to write {'files' if format == 'groops' else f'an {format.upper()}'} for"
+        )
+    if format == "groops":
+        return groops_files(maneuvers)
+    named = {f"{burn.satellite}_{burn.epoch:%Y%m%dT%H%M%S}.{format}": burn for burn in maneuvers}
+    if format == "opm":
+        return {name: format_opm(burn) for name, burn in named.items()}
+    from burnfit.exchange.plain_flight import plain_flight  # SciPy is slow to load
+
+    return {name: format_ocm(plain_flight(burn, whole.maneuvers)) for name, burn in named.items()}
+
+
+def _merged(path: Path, format: str, maneuvers: Sequence[Maneuver]) -> bytes:
+    try:
+        original = path.read_bytes()
+    except OSError as error:
+        raise FileError(path, f"cannot be read: {error.strerror}") from error
+    return (
+        merge_crx(str(path), original, maneuvers)
+        if format == "crx"
+        else merge_exclusions(original, maneuvers)
+    )
 
 
 def sources(result: Result | str | os.PathLike[str]) -> list[Path]:

@@ -1,13 +1,14 @@
 """Other people's lists of burns, recognised by content."""
 
 import re
+from collections.abc import Iterable
 from datetime import datetime
 
 import h5py
 
 from burnfit.basics import gpstime
 from burnfit.catalogue.saved import load, result_from_json
-from burnfit.errors import FileError
+from burnfit.errors import FileError, Skipped
 from burnfit.formats.burn_table import read_csv
 from burnfit.formats.code_summary import read_code_summary
 from burnfit.formats.crx import MARKER, read_crx
@@ -15,7 +16,11 @@ from burnfit.formats.listed_burn import ListedBurn
 from burnfit.formats.nanu import maneuver_windows, read_notices
 from burnfit.formats.qzss_history import read_qzss_history
 from burnfit.formats.wrappers import read_unicode
-from burnfit.results.types import Result
+from burnfit.inputs.index import Entry
+from burnfit.results.types import Reference, Result
+
+LISTS = ("code-summary", "crx", "qzss-history", "burn-table")
+"""The kinds of file that `estimate` sets beside its own burns."""
 
 
 def read_reference(path: str, year: int | None = None) -> list[ListedBurn]:
@@ -45,7 +50,9 @@ def read_reference(path: str, year: int | None = None) -> list[ListedBurn]:
 
 def is_nanu(path: str) -> bool:
     """Notices are read together, since one can cancel or sum up another."""
-    return not h5py.is_hdf5(path) and bool(re.search(r"NANU\s+TYPE\s*:", read_unicode(path), re.IGNORECASE))
+    return not h5py.is_hdf5(path) and bool(
+        re.search(r"NA[NG]U\s+TYPE\s*:", read_unicode(path), re.IGNORECASE)
+    )
 
 
 def read_nanus(paths: list[str]) -> list[tuple[str, ListedBurn]]:
@@ -61,13 +68,43 @@ def read_nanus(paths: list[str]) -> list[tuple[str, ListedBurn]]:
     ]
 
 
+def references_among(entries: Iterable[Entry]) -> tuple[list[Reference], list[Skipped]]:
+    """The burns of the lists that lie among a run's inputs."""
+    found, skipped = [], []
+    for entry in (entry for entry in entries if entry.kind in LISTS):
+        try:
+            for burn in dict.fromkeys(read_reference(entry.path)):
+                epoch, start, end = (
+                    gpstime.stamp(t) if t else None for t in (burn.epoch, burn.start, burn.end)
+                )
+                radial, along, cross = burn.dv_rac_mm_s or (None,) * 3
+                found.append(
+                    Reference(
+                        entry.path, burn.satellite, epoch, start, end, radial, along, cross, burn.dv_mm_s
+                    )
+                )
+        except FileError as error:
+            skipped.append(error.skipped)
+    return found, skipped
+
+
+def as_listed(burn: Reference) -> ListedBurn:
+    """A result's record of another's burn, to be compared."""
+    dv = burn.dv_r_mm_s, burn.dv_a_mm_s, burn.dv_c_mm_s
+    return ListedBurn(
+        burn.satellite, _seconds(burn.epoch), _seconds(burn.start), _seconds(burn.end), dv, burn.dv_mm_s
+    )
+
+
+def _seconds(time: datetime | None) -> float | None:
+    return None if time is None else gpstime.from_datetime(time)
+
+
 def listed(result: Result) -> list[ListedBurn]:
     """A result's burns."""
-
-    def seconds(time: datetime | None) -> float | None:
-        return None if time is None else gpstime.from_datetime(time)
-
     return [
-        ListedBurn(m.satellite, seconds(m.epoch), seconds(m.start), seconds(m.end), m.dv_rac_mm_s, m.dv_mm_s)
+        ListedBurn(
+            m.satellite, _seconds(m.epoch), _seconds(m.start), _seconds(m.end), m.dv_rac_mm_s, m.dv_mm_s
+        )
         for m in result.maneuvers
     ]

@@ -15,6 +15,7 @@ _OFFSETS = {"G": 0, "R": 100, "E": 200, "C": 400, "J": 500}
 _MANEUVER = 0
 _SURELY_LISTED_S, _PROBABLY_LISTED_S = 600.0, 7200.0
 _WHOLE_DAY_S = (1, gpstime.DAY / 2, gpstime.DAY - 1)  # these times of day stand for the day
+_EXACT = "This is a time, not a day: "
 _HEADER = """SATELLITE PROBLEMS: MANEUVERS OR BAD OBSERVATION INTERVALS
 --------------------------------------------------------------------------------
 
@@ -40,7 +41,8 @@ def read_crx(path: str, text: str) -> list[ListedBurn]:
                 )
                 midnight = epoch // gpstime.DAY * gpstime.DAY
                 whole_day = ListedBurn(name, None, midnight, midnight + gpstime.DAY - 1)
-                burns.append(whole_day if epoch - midnight in _WHOLE_DAY_S else ListedBurn(name, epoch))
+                is_day = epoch - midnight in _WHOLE_DAY_S and _EXACT + lines[row].strip() not in text
+                burns.append(whole_day if is_day else ListedBurn(name, epoch))
         except (ValueError, IndexError):
             raise FileError(
                 path, "unreadable row; expected satellite, problem, action and a date", row + 1
@@ -51,7 +53,10 @@ def read_crx(path: str, text: str) -> list[ListedBurn]:
 def format_crx(maneuvers: Sequence[Maneuver]) -> str:
     """A new file. Remarks go below the blank line that ends the table."""
     remarks = [line for burn in maneuvers for line in caution_comments(burn, "")]
-    return _HEADER + "".join(f"{line}\n" for line in (*map(_row, maneuvers), "", *remarks))
+    rows = [_row(burn.satellite, _second(burn)) for burn in maneuvers]
+    marked = (row for row, m in zip(rows, maneuvers, strict=True) if _second(m) % gpstime.DAY in _WHOLE_DAY_S)
+    remarks += [_EXACT + row.strip() for row in marked]
+    return _HEADER + "".join(f"{line}\n" for line in (*rows, "", *remarks))
 
 
 def merge_crx(path: str, original: bytes, maneuvers: Sequence[Maneuver]) -> bytes:
@@ -71,7 +76,8 @@ def merge_crx(path: str, original: bytes, maneuvers: Sequence[Maneuver]) -> byte
     head = b"".join(lines[:place])
     if new:
         head += ending * (place - len(head.splitlines()) + (not head.endswith((b"\n", b"\r"))))
-    return head + b"".join(_row(burn).encode() + ending for burn in new) + b"".join(lines[place:])
+    rows = (_row(burn.satellite, _unambiguous(_second(burn))) for burn in new)
+    return head + b"".join(row.encode() + ending for row in rows) + b"".join(lines[place:])
 
 
 def _seconds_from(listed: ListedBurn, burn: Maneuver) -> float:
@@ -98,10 +104,15 @@ def _rows(path: str, lines: list[str]) -> Iterator[int]:
             return
 
 
-def _row(burn: Maneuver) -> str:
-    second = round(gpstime.from_datetime(burn.epoch))
-    if second % gpstime.DAY in _WHOLE_DAY_S:  # a second aside, lest it be read as the day
-        second += 1 if second % gpstime.DAY == 1 else -1
-    epoch = gpstime.to_datetime(second)
-    number = _OFFSETS[burn.satellite[0]] + int(burn.satellite[1:])
-    return f"{number:5d}{_MANEUVER:10d}{0:10d}{'':7}{epoch:%Y %m %d %H %M %S}"
+def _second(burn: Maneuver) -> int:
+    return round(gpstime.from_datetime(burn.epoch))
+
+
+def _unambiguous(second: int) -> int:
+    """One aside, if it would be read as the day."""
+    return second + (1 if second % gpstime.DAY == 1 else -1) * (second % gpstime.DAY in _WHOLE_DAY_S)
+
+
+def _row(satellite: str, second: int) -> str:
+    number = _OFFSETS[satellite[0]] + int(satellite[1:])
+    return f"{number:5d}{_MANEUVER:10d}{0:10d}{'':7}{gpstime.to_datetime(second):%Y %m %d %H %M %S}"

@@ -1,10 +1,12 @@
-"""Notice Advisories to Navstar Users that announce or sum up a delta-V."""
+"""Notice Advisories to Navstar and to Galileo Users that announce or sum up a delta-V."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from burnfit.basics import gpstime
 from burnfit.errors import FileError
+
+_FORECASTS = ("FCSTDV", "PLN_MANV")
 
 
 @dataclass(frozen=True)
@@ -22,11 +24,11 @@ class Notice:
 def read_notices(path: str, text: bytes) -> list[Notice]:
     """Every notice in the file that names a satellite and a start."""
     content = text.decode("latin-1").upper()
-    starts = [match.start() for match in re.finditer(r"NANU\s+TYPE\s*:", content)]
+    starts = [match.start() for match in re.finditer(r"NA[NG]U\s+TYPE\s*:", content)]
     notices = []
     for begin, end in zip(starts, [*starts[1:], len(content)], strict=True):
         try:
-            notice = _notice(content[begin:end])
+            notice = (_nanu if content[begin + 2] == "N" else _nagu)(content[begin:end])
         except ValueError as error:
             raise FileError(path, str(error), content.count("\n", 0, begin) + 1) from None
         notices += [notice] if notice else []
@@ -35,19 +37,21 @@ def read_notices(path: str, text: bytes) -> list[Notice]:
 
 def maneuver_windows(notices: list[Notice]) -> list[Notice]:
     """The delta-V forecasts, less those cancelled, each with the window of its last follow-up."""
-    current = {n.number or str(n): n for n in notices if n.kind == "FCSTDV"}
+    current = {n.number or str(n): n for n in notices if n.kind in _FORECASTS}
     original = {number: number for number in current}
     for notice in sorted(notices, key=lambda notice: notice.number):
-        if (key := original.get(notice.refers_to)) and notice.kind != "FCSTDV":
+        if (key := original.get(notice.refers_to)) and notice.kind not in _FORECASTS:
             original[notice.number] = key
-            if notice.kind == "FCSTCANC":
+            if notice.kind.endswith("CANC"):
                 current.pop(key, None)
+            elif notice.satellite[0] == "E" and notice.kind == "USABLE" and key in current:
+                current[key] = replace(current[key], stop=notice.start)  # it starts where the outage ends
             else:
                 current[key] = notice
     return list(current.values())
 
 
-def _notice(block: str) -> Notice | None:
+def _nanu(block: str) -> Notice | None:
     def field(name: str, pattern: str = r"\d+") -> str:
         match = re.search(
             r"(?<!REFERENCE )(?<!REF )" + name.replace(" ", r"\s+") + rf"\s*:\s*({pattern})", block
@@ -75,3 +79,26 @@ def _notice(block: str) -> Notice | None:
         return None
     satellite = f"G{int(field('PRN')):02d}"
     return Notice(kind, field("NANU NUMBER"), field("REFERENCE NANU"), satellite, start, time("STOP", start))
+
+
+def _nagu(block: str) -> Notice | None:
+    def field(name: str, pattern: str) -> str:
+        match = re.search(name.replace(" ", r"\s+") + rf"\s*:[ \t]*({pattern})", block)
+        return match[1] if match else ""
+
+    def time(which: str) -> float | None:
+        numbers = re.findall(
+            r"\d+", field(rf"{which} DATE EVENT\s*\(UTC\)", r"\d{4}-\d\d-\d\d[ T]+\d\d?:\d\d")
+        )
+        return gpstime.from_utc(gpstime.from_fields([*numbers, "0"])) if numbers else None
+
+    kind, prn, start = field("NAGU TYPE", r"\w+"), field("SPACE VEHICLE ID", r"E?\d\d?\b"), time("START")
+    if kind in _FORECASTS and not (prn and start):
+        raise ValueError("truncated or damaged: a notice of a maneuver needs SPACE VEHICLE ID and a start")
+    if not (prn and start or kind.endswith("CANC")):
+        return None
+    # The two series of notices have the same numbers.
+    own, referred = (f"E{field(name, '[0-9]+')}" for name in ("NAGU NUMBER", "NAGU REFERENCED TO"))
+    return Notice(
+        kind, own.strip("E") and own, referred, f"E{prn.lstrip('E'):0>2}", start or 0.0, time("END")
+    )

@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 from burnfit.basics import gpstime
 from burnfit.errors import BurnfitError
 from burnfit.results.quality import caution_comments
-from burnfit.results.types import Maneuver, ThrustStretch
+from burnfit.results.types import Maneuver, OrbitState, ThrustStretch
 
-_NOMINAL_MASS_KG = 1000.0
+NOMINAL_MASS_KG = 1000.0
 _SOLAR_PRESSURE_PA = 4.56e-6
 
 
@@ -16,16 +16,7 @@ def format_opm(burn: Maneuver) -> str:
 
     One whose length is unknown is an impulse at its epoch.
     """
-    if burn.state is None:
-        raise BurnfitError(
-            f"the result holds no state for {burn.satellite}, which an OPM "
-            "needs; use one from `burnfit estimate`"
-        )
-    state = burn.state
-    if burn.start and burn.end:
-        stretches = burn.profile or (ThrustStretch(burn.start, burn.end, burn.dv_rac_mm_s),)
-    else:
-        stretches = burn.profile or (ThrustStretch(burn.epoch, burn.epoch, burn.dv_rac_mm_s),)
+    state, stretches = state_of(burn, "OPM"), stretches_of(burn)
     lines = [
         "CCSDS_OPM_VERS = 2.0",
         f"CREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
@@ -45,13 +36,34 @@ def format_opm(burn: Maneuver) -> str:
         ),
         "",
         "COMMENT The mass is nominal. With it, the area gives the direct radiation pressure that was fitted.",
-        f"MASS = {_NOMINAL_MASS_KG:.1f} [kg]",
-        f"SOLAR_RAD_AREA = {max(state.radiation_m_s2, 0) * _NOMINAL_MASS_KG / _SOLAR_PRESSURE_PA:.4f} [m**2]",
+        f"MASS = {NOMINAL_MASS_KG:.1f} [kg]",
+        f"SOLAR_RAD_AREA = {area_m2(state):.4f} [m**2]",
         "SOLAR_RAD_COEFF = 1.0",
     ]
     blocks = [line for stretch in stretches for line in _maneuver_block(stretch)]
     blocks[1:1] = caution_comments(burn, "COMMENT ")
     return "\n".join([*lines, *blocks, ""])
+
+
+def state_of(burn: Maneuver, message: str) -> OrbitState:
+    """The state before it, which a message cannot do without."""
+    if burn.state is None:
+        raise BurnfitError(
+            f"the result holds no state for {burn.satellite}, which an {message} "
+            "needs; use one from `burnfit estimate`"
+        )
+    return burn.state
+
+
+def stretches_of(burn: Maneuver) -> tuple[ThrustStretch, ...]:
+    """Its stretches of thrust; an impulse at its epoch, if its length is unknown."""
+    edges = (burn.start, burn.end) if burn.start and burn.end else (burn.epoch, burn.epoch)
+    return burn.profile or (ThrustStretch(*edges, burn.dv_rac_mm_s),)
+
+
+def area_m2(state: OrbitState) -> float:
+    """That gives the fitted radiation pressure, with the nominal mass."""
+    return max(state.radiation_m_s2, 0) * NOMINAL_MASS_KG / _SOLAR_PRESSURE_PA
 
 
 def _maneuver_block(stretch: ThrustStretch) -> list[str]:

@@ -13,11 +13,12 @@ _SIGNATURES = {
     "sinex": rb"\A%=SNX",
     "antex": rb"\A.{50,}ANTEX VERSION",
     "blq": rb"(?m)^ *\$\$.*(OCEAN LOADING|COLUMN ORDER|RADI +TANG|END HEADER)|^( +0?\.\d{5}){11} *$",
-    "nanu": rb"NANU\s+TYPE\s*:",
+    "nanu": rb"NA[NG]U\s+TYPE\s*:",
     "qzss-history": rb"#\+SATELLITE/",
     "code-summary": rb"REPOSITIONED\s+AT",
     "opm": rb"CCSDS_OPM_VERS",
     "result": rb'\A\s*\{.*"SCHEMA"|\A\s*\{\s*"(SCHEMA|MANEUVERS|BURNFIT)',
+    "burn-table": rb'\A(.*\n){0,5}(?=(.*[,;\t])?"?(SAT|SATELLITE|PRN)"?[,;\t]).*(EPOCH|DATE|START)',
     "crx": rb"\n +\*\*\*? +\* |\n +\*\*\* ",
 }
 

@@ -68,6 +68,12 @@ def selected(
         withdrawn=burns(result.withdrawn),
         unresolved=tuple(u for u in result.unresolved if wanted(u.satellite, u.start, u.end)),
         cleared=tuple(u for u in result.cleared if wanted(u.satellite, u.start, u.end)),
+        references=tuple(
+            r
+            for r in result.references
+            if wanted(r.satellite, r.epoch or r.start or datetime.min, r.epoch or r.end or datetime.max)
+            or len(r.satellite) == 1
+        ),
         coverage=joined(clipped(result.coverage, satellites, first, last), timedelta()),
         uncovered=joined(clipped(result.uncovered, satellites, first, last), timedelta()),
     )

@@ -93,7 +93,7 @@ def _merged(
 ) -> Result:
     """The result of the outcomes that stand, with what earlier runs have cleared."""
     maneuvers, unresolved, _, spoilt = findings(outcomes.values())
-    asked = request.satellites, -np.inf, np.inf
+    asked, given = (request.satellites, -np.inf, np.inf), set(map(os.path.basename, result.inputs))
     # What another release claimed of these days is judged afresh.
     earlier = (
         old.coverage
@@ -114,6 +114,10 @@ def _merged(
             joined([*old.uncovered, *clipped(result.uncovered, *asked)]), coverage, unresolved
         ),
         simulated=result.simulated or old.simulated,
+        references=(
+            *(r for r in old.references if os.path.basename(r.source) not in given),
+            *result.references,
+        ),
         inputs=tuple(sorted({*result.inputs, *(path for o in outcomes.values() for path in o.inputs)})),
     )
 

@@ -9,6 +9,7 @@ from burnfit.basics.gpstime import DAY, from_datetime, iso
 from burnfit.catalogue.findings import cleared_suspicions, clock_faults, findings
 from burnfit.catalogue.ledger import Ledger, Outcome, Period
 from burnfit.errors import BurnfitError, Skipped, each_cause_once
+from burnfit.exchange.references import LISTS, references_among
 from burnfit.inputs.index import ORBITS, Entry
 from burnfit.inputs.loading import READERS
 from burnfit.inputs.selection import check_known
@@ -27,7 +28,9 @@ def assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped],
     unused = [
         Skipped(e.path, f"estimate does not use files of the kind '{e.kind}'")
         for e in set(entries) - set(used)
+        if e.kind not in LISTS
     ]
+    references, unreadable = references_among(entries)
     noted = [note for period in done.periods.values() for note in period.skipped]
     noted += [note for outcome in done.outcomes.values() for note in outcome.skipped]
     finished: list[Period | Outcome] = [*done.periods.values(), *done.outcomes.values()]
@@ -40,7 +43,7 @@ def assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped],
         maneuvers=labelled(maneuvers),
         cleared=cleared_suspicions(done.outcomes.values()),
         unresolved=tuple(unresolved),
-        skipped=each_cause_once([*skipped, *unused, *noted, *_without_orbit(entries)]),
+        skipped=each_cause_once([*skipped, *unused, *unreadable, *noted, *_without_orbit(entries)]),
         warnings=tuple(
             f"{iso(span.start, 0)[:10]} lies outside the Earth orientation table; "
             "upgrade astropy-iers-data or set BURNFIT_EOP."
@@ -53,8 +56,9 @@ def assemble(done: Ledger, entries: Sequence[Entry], skipped: Iterable[Skipped],
         stations_given=len({entry.station for entry in used if entry.kind == "observation"}),
         stations_read=len({name for item in finished for name in item.stations}),
         simulated=any(entry.simulated for entry in used),
-        inputs=tuple(entry.path for entry in used),
+        inputs=tuple(entry.path for entry in (*used, *(e for e in entries if e.kind in LISTS))),
         settings=to_plain(request.settings),
+        references=tuple(references),
     )
 
 

@@ -10,6 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 
 from burnfit.reporting.figures import ACCENT, WARNING, Plot, canvas, label
 from burnfit.results.types import Result
+from burnfit.results.years import extent, spacecraft
 
 _LONGER_SPAN = timedelta(days=4)
 
@@ -28,22 +29,19 @@ class Totals:
 
 def is_long(result: Result) -> bool:
     """Whether the result spans enough days for an overview to say something."""
-    times = [m.epoch for m in result.maneuvers] + [
-        time for span in result.coverage for time in (span.start, span.end)
-    ]
-    return bool(result.maneuvers) and max(times) - min(times) >= _LONGER_SPAN
+    first, last = extent(result)
+    return bool(result.maneuvers) and last - first >= _LONGER_SPAN
 
 
 def totals(result: Result) -> list[Totals]:
-    """For each satellite that burned."""
+    """For each spacecraft that burned."""
     rows = []
-    for satellite in sorted({m.satellite for m in result.maneuvers}):
-        own = sorted((m for m in result.maneuvers if m.satellite == satellite), key=lambda m: m.epoch)
+    for own in spacecraft(result.maneuvers):
         intervals = [(b.epoch - a.epoch) / timedelta(days=1) for a, b in pairwise(own)]
         sizes = [m.dv_mm_s for m in own]
         rows.append(
             Totals(
-                satellite,
+                " ".join([*sorted({m.satellite for m in own}), *filter(None, [own[0].svn])]),
                 len(own),
                 statistics.fmean(intervals) if intervals else None,
                 sum(sizes),

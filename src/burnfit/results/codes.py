@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 # Why a satellite was looked at, as `suspected_by` has it.
 FLAG, GAP, BREAK = "SP3 maneuver flag", "gap in the SP3 orbit", "break in the SP3 orbit"
 STEP, HEALTH = "step in the broadcast orbit", "health flag"
-NANU, NAMED, ALARM = "NANU", "named by the user", "detector alarm"
+NANU, NAGU, NAMED, ALARM = "NANU", "NAGU", "named by the user", "detector alarm"
+ANNOUNCEMENTS = frozenset([NANU, NAGU, NAMED])
 SUSPICION_CODES = {
     FLAG: "sp3-flag",
     GAP: "sp3-gap",
@@ -14,6 +15,7 @@ SUSPICION_CODES = {
     STEP: "broadcast-step",
     HEALTH: "health-flag",
     NANU: "notice",
+    NAGU: "notice",
     NAMED: "named",
     ALARM: "alarm",
 }

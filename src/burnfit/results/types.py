@@ -66,6 +66,8 @@ class OrbitState:
     position_m: tuple[float, ...]
     velocity_m_s: tuple[float, ...]
     radiation_m_s2: float
+    # Rows of seconds from the epoch, x, y and z: the fitted orbit over the six hours after the burn.
+    onward: tuple[tuple[float, ...], ...] = field(default=(), metadata=ONLY_IF_SET)
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,10 @@ class Maneuver:
     note: str | None = None
     history: tuple[EarlierEstimate, ...] = field(default=(), compare=False)
     codes: tuple[str, ...] = ()  # a fixed word for each of the warnings
+    # Reference times of broadcast records: the first that was flagged unhealthy for this burn, and the
+    # first after it that is healthy and right.
+    unhealthy_from: datetime | None = field(default=None, metadata=ONLY_IF_SET)
+    usable_from: datetime | None = field(default=None, metadata=ONLY_IF_SET)
 
     def __repr__(self) -> str:
         from burnfit.results.display import one_line
@@ -203,6 +209,36 @@ class Span:
 
 
 @dataclass(frozen=True)
+class Reference:
+    """A burn as a list among the inputs has it. Without an epoch, it lies between `start` and `end`."""
+
+    source: str
+    satellite: str
+    epoch: datetime | None
+    start: datetime | None = None
+    end: datetime | None = None
+    dv_r_mm_s: float | None = None
+    dv_a_mm_s: float | None = None
+    dv_c_mm_s: float | None = None
+    dv_mm_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Year:
+    """One spacecraft's burns of one year. Each time is the median of those that are known."""
+
+    satellites: tuple[str, ...]  # the PRNs under which it burned
+    svn: str | None
+    year: int
+    burns: int
+    total_dv_mm_s: float
+    interval_days: float | None  # since its burn before
+    duration_s: float | None
+    flag_lead_h: float | None  # from the health flag to the burn
+    recovery_h: float | None  # from the burn until its broadcast orbit was healthy and right
+
+
+@dataclass(frozen=True)
 class Result:
     """The burns of a run, with what is needed to repeat it."""
 
@@ -223,6 +259,7 @@ class Result:
     withdrawn: tuple[Maneuver, ...] = ()  # on later evidence
     stations_given: int = 0  # that have observation files
     stations_read: int = 0
+    references: tuple[Reference, ...] = field(default=(), metadata=ONLY_IF_SET)
 
     def __repr__(self) -> str:
         from burnfit.results.display import headline
@@ -240,8 +277,16 @@ class Result:
 
         return frame(self.maneuvers)
 
+    def by_year(self) -> tuple[Year, ...]:
+        """A row for each spacecraft and year in which it burned."""
+        from burnfit.results.years import by_year
+
+        return by_year(self.maneuvers)
+
     def to_dict(self) -> dict[str, Any]:
         """What `estimate --json` prints."""
         from burnfit.results.json_values import to_plain
+        from burnfit.results.years import spans_months
 
-        return {"schema": SCHEMA, **to_plain(self)}
+        years = {"years": to_plain(self.by_year())} if spans_months(self) else {}
+        return {"schema": SCHEMA, **to_plain(self), **years}

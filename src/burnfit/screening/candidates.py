@@ -8,7 +8,7 @@ import numpy as np
 from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.formats.sinex import Assignment
 from burnfit.gnss.antennas import Pattern
-from burnfit.results.codes import NAMED, NANU, SUSPICION_CODES
+from burnfit.results.codes import ANNOUNCEMENTS, SUSPICION_CODES
 from burnfit.screening.arcs import Arc
 
 _STALE_S = DAY  # for how long an old orbit can stay on the air
@@ -43,6 +43,7 @@ class Candidate:
     shared: bool = False  # it befalls the whole product, and casts no doubt on this satellite
     centres: tuple[str, ...] = ()  # whose SP3 records the arcs hold
     alarms: tuple[float, ...] = ()  # when the detectors saw the ranges leave the orbit
+    records: np.ndarray | None = None  # broadcast, from before the window until they are healthy again
     reach: tuple[float, ...] = ()  # further times at which its orbit is wanted
 
     @property
@@ -53,7 +54,7 @@ class Candidate:
     @property
     def is_announced(self) -> bool:
         """Whether someone expects a burn here, so that observations are examined whatever the orbits say."""
-        return NANU in self.reasons or NAMED in self.reasons
+        return bool(ANNOUNCEMENTS & set(self.reasons))
 
     @property
     def span(self) -> tuple[float, float]:

@@ -8,9 +8,10 @@ import numpy as np
 
 from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.formats.nanu import maneuver_windows
+from burnfit.gnss import broadcast
 from burnfit.gnss.ephemeris import known_clock
 from burnfit.gnss.products import Products
-from burnfit.results.codes import ALARM, FLAG, GAP, HEALTH, NAMED, NANU
+from burnfit.results.codes import ALARM, FLAG, GAP, HEALTH, NAGU, NAMED, NANU
 from burnfit.screening.arcs import FEWEST_POSITIONS, Arc
 from burnfit.screening.candidates import Candidate, Suspect, window_between
 from burnfit.screening.stretches import Stretch, is_sound, stretches
@@ -208,9 +209,10 @@ def _with_notice(
     settings: ScreeningSettings,
 ) -> list[Candidate]:
     """Add the reason to the candidates that a window touches, or else a candidate for the window."""
+    reason = NAGU if satellite[0] == "E" else NANU
     if any(c.overlaps(first, last) for c in own):
         return [
-            replace(c, reasons=(*c.reasons, NANU), shared=False) if c.overlaps(first, last) else c
+            replace(c, reasons=(*c.reasons, reason), shared=False) if c.overlaps(first, last) else c
             for c in own
         ]
     arcs = [stretch.arc for stretch in history if stretch.arc.first < first]
@@ -220,12 +222,15 @@ def _with_notice(
     if arc.verified_until < last:
         before = _tail(arc, settings)
         first = max(first, window_between(before, None, first, last)[0])
-        return [*own, Candidate(satellite, first, last, (NANU,), before, None)]
+        return [*own, Candidate(satellite, first, last, (reason,), before, None)]
     early, late = arc.between(-np.inf, first), arc.between(min(last, arc.last - HOUR), np.inf)
     if min(len(early), len(late)) < FEWEST_POSITIONS or late.first <= early.last:
         return own
     arcs_around = _tail(early, settings), _head(late, settings)
-    return [*own, Candidate(satellite, first, last, (NANU,), *arcs_around, unbroken_until=arc.verified_until)]
+    return [
+        *own,
+        Candidate(satellite, first, last, (reason,), *arcs_around, unbroken_until=arc.verified_until),
+    ]
 
 
 def _tail(arc: Arc, settings: ScreeningSettings) -> Arc:
@@ -258,6 +263,15 @@ def _described(candidate: Candidate, products: Products) -> Candidate | None:
         candidate,
         centres=tuple(filter(None, dict.fromkeys(centres))),
         spacecraft=craft[0] if craft else None,
+        records=_records(products, candidate),
         pattern=products.pattern(satellite, sides[0]),
         clock_rate=clock[1] if (clock := known_clock(products, satellite, candidate.first)) else None,
     )
+
+
+def _records(products: Products, candidate: Candidate) -> np.ndarray | None:
+    if (records := products.broadcast.get(candidate.satellite)) is None:
+        return None
+    toe, (first, last) = records["toe"], candidate.span
+    until = toe[(toe >= last) & broadcast.is_healthy(records)].min(initial=np.inf)
+    return own if len(own := records[(toe >= first) & (toe <= until)]) else None

@@ -1,0 +1,75 @@
+"""GROOPS instrument files: the epochs for stochastic pulses, and the thrust as an accelerometer's record."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from burnfit.basics.gpstime import DAY, from_datetime, iso
+from burnfit.formats.opm import stretches_of
+from burnfit.results.quality import caution_comments
+from burnfit.results.types import Maneuver
+
+_STEP_S = 60.0  # at which GROOPS's GNSS examples integrate their orbits
+_MJD_OF_GPS_EPOCH = 44244
+_TYPES = {"INSTRUMENTTIME": -2, "ACCELEROMETER": -8}
+_RAC_TO_XYZ = np.array([[0, 0, -1], [1, 0, 0], [0, -1, 0]])  # x ahead, z to the nadir
+_SHORTEST_S = 0.01
+
+
+def groops_files(maneuvers: Sequence[Maneuver]) -> dict[str, str]:
+    """Two for each satellite and day with thrust, by their names."""
+    days: dict[tuple[str, float], list[Maneuver]] = {}
+    for burn in maneuvers:
+        edges = (
+            from_datetime(stretches_of(burn)[0].start) - _STEP_S,
+            from_datetime(stretches_of(burn)[-1].end) + _STEP_S,
+        )
+        for day in sorted({edge // DAY * DAY for edge in edges}):
+            days.setdefault((burn.satellite, day), []).append(burn)
+    files = {}
+    for (satellite, day), burns in days.items():
+        name, times = f"{iso(day, 0)[:10]}.{satellite}.txt", day + np.arange(0, DAY + 1, _STEP_S)
+        remarks = [line for burn in burns for line in caution_comments(burn, "# ")]
+        pulses = np.array([time for burn in burns for time in _pulses(burn) if day <= time < day + DAY])
+        files[f"stochasticPulse_{name}"] = _file(
+            "INSTRUMENTTIME", remarks, pulses, np.zeros((len(pulses), 0))
+        )
+        axes = "# Time [MJD, GPS], thrust [m/s^2]: x along-track, y against the orbit normal, z to the nadir"
+        files[f"accelerometer_{name}"] = _file(
+            "ACCELEROMETER", [*remarks, axes], times, _thrust(burns, times)
+        )
+    return files
+
+
+def _pulses(burn: Maneuver) -> list[float]:
+    centres = [(from_datetime(part.start) + from_datetime(part.end)) / 2 for part in burn.profile]
+    return centres if burn.shape == "pulsed" else [from_datetime(burn.epoch)]
+
+
+def _thrust(burns: Sequence[Maneuver], times: np.ndarray) -> np.ndarray:
+    """Each instant's thrust is shared between the epochs either side, which keeps its sum and its centre."""
+
+    def share_before(time: float) -> np.ndarray:
+        x = np.clip((time - times) / _STEP_S, -1, 1)
+        return x - x * np.abs(x) / 2
+
+    thrust = np.zeros((len(times), 3))
+    for stretch in (stretch for burn in burns for stretch in stretches_of(burn)):
+        start, end = from_datetime(stretch.start) - _SHORTEST_S, from_datetime(stretch.end) + _SHORTEST_S
+        acceleration = np.array(stretch.dv_rac_mm_s) / 1e3 / (end - start)
+        thrust += np.outer(share_before(end) - share_before(start), acceleration @ _RAC_TO_XYZ)
+    return thrust + 0.0
+
+
+def _file(kind: str, remarks: Sequence[str], times: np.ndarray, values: np.ndarray) -> str:
+    rows = (
+        " ".join(
+            [
+                f"{int(time // DAY) + _MJD_OF_GPS_EPOCH}{f'{time % DAY / DAY:.15f}'[1:]}",
+                *(f"{x: .9e}" for x in row),
+            ]
+        )
+        for time, row in zip(times, values, strict=True)
+    )
+    head = ["groops instrument version=20200123", f"# {kind}", f"{_TYPES[kind]} 1", *remarks, str(len(times))]
+    return "\n".join([*head, *rows, ""])
