@@ -109,10 +109,10 @@ def test_ginan_gets_pulses_through_each_days_thrust_and_excludes_a_doubtful_burn
 
 @pytest.mark.skipif(not shutil.which("rnx2rtkp"), reason="RTKLIB's rnx2rtkp is not installed")
 def test_rtklib_leaves_out_the_satellites_of_the_chosen_days(simulated, tmp_path):
-    result = Result((maneuver("G29", "2016-02-13T03:00"), maneuver("G05", "2016-02-20T00:00")))
+    result = Result((maneuver("G28", "2016-02-13T03:00"), maneuver("G05", "2016-02-20T00:00")))
     line = burnfit.export(result, "rtklib", start="2016-044", end="2016-044")
     files = [next(simulated.glob("SIN1*")), *simulated.glob("*MN.rnx")]
     every, fewer = (
         rtklib_positions.positions(tmp_path, files, f"pos1-sateph=brdc\n{more}")[:, 4] for more in ("", line)
     )
-    assert line == "pos1-exclsats=G29\n" and max(every - fewer) == 1
+    assert line == "pos1-exclsats=G28\n" and max(every - fewer) == 1
