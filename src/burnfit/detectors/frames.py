@@ -11,7 +11,8 @@ from burnfit.results.types import Detection
 
 CODE, STEP, SINE, SIGMA, FORWARD, BACKWARD = range(6)
 SIGHT = slice(6, 9)
-QUANTITIES = 9
+TURN = 9
+QUANTITIES = 10
 FORGET_S = 600.0  # a satellite unseen for longer has set
 _FEWEST_EPOCHS = 20
 
@@ -21,7 +22,8 @@ class Block:
     """One station's residuals over some epochs: a column for each observation, in time order.
 
     The rows are: code, with the receiver clock in it; the phase's change in 30 s, without it; the sine of
-    the elevation; the prediction's sigma; code against the forward and the backward arc; the line of sight.
+    the elevation; the prediction's sigma; code against the forward and the backward arc; the line of sight;
+    and how far a turn in yaw could move the satellite's antenna along it in 30 s.
     """
 
     station: str

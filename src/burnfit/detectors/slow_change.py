@@ -3,8 +3,9 @@
 import numpy as np
 
 from burnfit.basics.constants import SAMPLING_S
-from burnfit.detectors.frames import SIGMA, SINE, STEP, Frame, Memory
+from burnfit.detectors.frames import SIGMA, SINE, STEP, TURN, Frame, Memory
 from burnfit.gnss.calibration import low_elevation
+from burnfit.gnss.statistics import median
 from burnfit.settings import DetectorSettings
 
 _BLOCK_EPOCHS = 4
@@ -34,7 +35,7 @@ class SlowChanges:
 
     def __init__(self, settings: DetectorSettings) -> None:
         self._settings, self._block = settings, -np.inf
-        self._memory = Memory(total=0, count=0, rates=np.full(_KEPT, np.nan))
+        self._memory = Memory(total=0, count=0, rates=np.full(_KEPT, np.nan), turns=np.zeros(_KEPT))
 
     def step(self, frame: Frame, noise: np.ndarray, off_orbit: np.ndarray) -> dict[int, np.ndarray]:
         """By satellite, the stations at which its rate has changed in a way that no clock can cause.
@@ -48,6 +49,7 @@ class SlowChanges:
             mean = np.where(memory.count == _BLOCK_EPOCHS, memory.total / _BLOCK_EPOCHS, np.nan)
             memory.rates[:] = np.concatenate([memory.rates[1:], mean[None]])
             memory.rates[: _KEPT * (block != self._block + 1)] = np.nan
+            memory.turns[:] = np.concatenate([memory.turns[1:], np.nan_to_num(frame.values[None, TURN])])
             memory.reset(np.array(True), "total", "count")
             self._block, found = block, self._changes(frame, noise, off_orbit)
         seen = np.isfinite(frame.values[STEP])
@@ -63,7 +65,9 @@ class SlowChanges:
         change, gain = departures.mean(axis=0), np.where(off_orbit, _PARABOLA_NOISE, 1.0)
         drift = np.nan_to_num(np.abs(baseline)).max(axis=(0, 1)) * off_orbit
         own = gain * self._settings.slow_change_m * low_elevation(frame.values[SINE]) ** 2
+        own = np.fmax(own, gain * _scatter(baseline) * np.sqrt(1 / _RECENT + 1 / _BASELINE))
         own = np.sqrt(own**2 + (_PER_SIGMA * frame.values[SIGMA]) ** 2 + (_PER_DRIFT * drift) ** 2)
+        own = np.hypot(own, gain * self._memory.turns.max(axis=0))
         shared = gain * noise * np.sqrt((1 / _RECENT + 1 / _BASELINE) / _BLOCK_EPOCHS)
         lasting = (departures * change > change**2 / 4).all(axis=0)  # a slip is in one block only
         changed = lasting & (np.abs(change) > _SIGNS_SIGMAS * own)
@@ -81,6 +85,13 @@ class SlowChanges:
             if one_at_fault > limit**2 and clock_at_fault > self._settings.slow_change_chi2:
                 found[satellite] = np.flatnonzero(changed[:, satellite])
         return found
+
+
+def _scatter(rates: np.ndarray) -> np.ndarray:
+    """By satellite, of a station's block about the other stations'. GLONASS has several times GPS's."""
+    steps = np.diff(rates, axis=0).transpose(2, 0, 1)
+    apart = np.abs(steps - median(steps)[..., None]).reshape(len(steps), -1)
+    return median(np.where(apart > 0, apart, np.nan))  # about a sigma, for the difference of two blocks
 
 
 def _chi2(changes: np.ndarray, sigmas: np.ndarray, clock_sigma: float) -> float:

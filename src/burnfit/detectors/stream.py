@@ -9,6 +9,7 @@ from burnfit.basics.gpstime import HOUR
 from burnfit.detectors import frames
 from burnfit.detectors.frames import Block
 from burnfit.detectors.prediction import Prediction
+from burnfit.gnss import sky
 from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.ranging import model_ranges, transmitters
 from burnfit.gnss.residuals import Residuals, code_position, position_rows, stated_site, station_residuals
@@ -16,11 +17,13 @@ from burnfit.gnss.signals import CODE, Signals, join, slots_of
 from burnfit.gnss.site import Site
 from burnfit.gnss.statistics import median, runs
 from burnfit.settings import ObservationSettings
-from burnfit_orbit.vectors import norm
+from burnfit_orbit.vectors import cross, dot, norm, unit
 
 _POSITION_STEP_S = 300.0
 _WRONG_POSITION_M = 3.0
 _FEWEST_SATELLITES = 3  # for a median that one bad satellite cannot move
+_TURNING_COSINE = np.cos(np.radians(15))  # from the line of the Sun and the Earth: the shadow is as wide
+_SWING_M_S = {"G": 0.0008, "R": 0.0024, "E": 0.0003, "C": 0.001}  # the antenna's offset times the yaw rate
 
 
 class StationStream:
@@ -96,6 +99,7 @@ class StationStream:
         values[frames.CODE], values[frames.STEP], values[frames.SINE] = code, steps, residuals.sin_elevation
         values[frames.SIGMA] = np.hypot(residuals.sigma, self._position_sigma)
         values[frames.SIGHT] = np.moveaxis(residuals.line_of_sight[residuals.index], 2, 0)
+        values[frames.TURN] = _turns(site, signals, values[frames.SIGHT], residuals.unclocked)
         if self._with_brackets:
             _add_brackets(values, site, signals, residuals, prediction)
         epoch, column = np.nonzero(np.isfinite(code[skip:]))
@@ -110,6 +114,14 @@ class StationStream:
 
 def _hours(signals: Signals) -> np.ndarray:
     return slots_of(signals.times) // HOUR
+
+
+def _turns(site: Site, signals: Signals, sight: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    """Near noon and midnight, where an antenna off the yaw axis swings round. Its block may be unknown."""
+    up = unit(site.position + np.moveaxis(sight * ranges, 0, 2))
+    near = np.abs(dot(up, unit(sky.sun(signals.times))[:, None])) > _TURNING_COSINE
+    speeds = [_SWING_M_S.get(name[0], 0.0) for name in signals.satellites]
+    return near * norm(cross(up, np.moveaxis(sight, 0, 2))) * speeds * SAMPLING_S
 
 
 def _add_brackets(

@@ -33,11 +33,11 @@ def without_foreign(path: str, navigation: Navigation) -> Navigation:
         notes.append(Skipped(path, cause + f"; it has no others of {' '.join(sorted(gone))}" * bool(gone)))
     for index, table in enumerate(tables):
         foreign, cause = _foreign(table)
-        if foreign.any():
+        tables[index] = table[~foreign]
+        if foreign.sum() > 1:  # a lone one is routine in merged files, and its neighbours cover its time
             names, span = " ".join(np.unique(table["satellite"][foreign])), table["toe"][foreign]
             which = f"{foreign.sum()} records ({names}), {iso(span.min(), 0)} to {iso(span.max(), 0)}"
             notes.append(Skipped(path, f"{which}, {cause}; left out"))
-            tables[index] = table[~foreign]
     return replace(navigation, kepler=tables[0], glonass=tables[1], problems=tuple(notes))
 
 
