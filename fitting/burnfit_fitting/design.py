@@ -31,35 +31,41 @@ class ThrustPartials:
 
     def dv(self, burns: Sequence[Burn]) -> np.ndarray:
         """For each burn's ΔV, (row, burn, 3)."""
-        edges = [burn.edges for burn in burns]
-        starts, ends = np.vstack(edges).T
-        # The parameters hold the state at the orbit's epoch, so thrust counts from there.
-        times = np.concatenate([starts, ends, np.clip(self._orbit.epoch, starts, ends)])
-        first, last, origin = np.split(self._orbit.thrust_integral(times), 3)
-        table = np.hstack([last - origin, first - origin]).transpose(1, 0, 2).reshape(12, -1)
-        after, before = (self._by_state @ part for part in (table[:6], table[6:]))
-        partials = np.where(np.repeat(self._times[:, None] >= ends, 3, axis=1), after, before)
-        partials = partials.reshape(len(self._times), -1, 3)
-        row, part = np.nonzero((self._times[:, None] > starts) & (self._times[:, None] < ends))
-        partials[row, part] = self._so_far[row] - np.einsum("ni,nij->nj", self._by_state[row], origin[part])
-        partials /= (ends - starts)[:, None]
-        if not any(burn.shape for burn in burns):
-            return partials
-        parts = zip(burns, np.split(partials, np.cumsum(list(map(len, edges)))[:-1], axis=1), strict=True)
-        return np.stack([own.reshape(len(own), -1) @ b.shares.reshape(-1, 3) for b, own in parts], axis=1)
+        return self._effects(burns, [np.eye(3)] * len(burns))
 
-    def dv_and_timing(self, burns: Sequence[Burn]) -> np.ndarray:
-        """For each burn's ΔV, epoch and duration, (row, burn, 5). A shape fixes the duration."""
-        steps = _STEP_S * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])
+    def dv_and_timing(self, burns: Sequence[Burn], *, duration: bool = True) -> np.ndarray:
+        """For each burn's ΔV, epoch and duration, (row, burn, 5 or 4). A shape fixes the duration."""
+        steps = _STEP_S * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]][: 4 if duration else 2])
         varied = [replace(b, epoch=b.epoch + e, duration=b.duration + d) for b in burns for e, d in steps]
-        partials = self.dv(varied).reshape(-1, len(burns), 5, 3)
-        effects = np.einsum("nbvi,bi->nbv", partials, [burn.dv for burn in burns])
-        return np.dstack([partials[:, :, 0], (effects[:, :, 1::2] - effects[:, :, 2::2]) / (2 * _STEP_S)])
+        effects = self._effects(varied, [burn.dv[:, None] for burn in varied])
+        effects = effects.reshape(len(self._times), len(burns), -1, 2)
+        return np.dstack([self.dv(burns), (effects[..., 0] - effects[..., 1]) / (2 * _STEP_S)])
 
     def shift(self, burn: Burn) -> np.ndarray:
         """For a shift in position at a burn's epoch, (row, 3)."""
         partials = self.dv(flown_shift(burn, np.zeros(3)))
         return (partials[:, 0] - partials[:, 1]) / SHIFT_S
+
+    def _effects(self, burns: Sequence[Burn], dvs: Sequence[np.ndarray]) -> np.ndarray:
+        """Of each burn if it had the ΔV in each of its columns, (row, burn, column)."""
+        edges = [burn.edges for burn in burns]
+        starts, ends = np.vstack(edges).T
+        thrust = np.vstack([burn.shares @ dv for burn, dv in zip(burns, dvs, strict=True)])
+        thrust /= (ends - starts)[:, None, None]
+        # The parameters hold the state at the orbit's epoch, so thrust counts from there.
+        times = np.concatenate([starts, ends, np.clip(self._orbit.epoch, starts, ends)])
+        first, last, origin = self._orbit.thrust_integral(times).reshape(3, -1, 6, 3) @ thrust
+        after, before = (self._by_state @ np.hstack(list(edge - origin)) for edge in (last, first))
+        effects = np.where(self._times[:, None] >= np.repeat(ends, thrust.shape[2]), after, before)
+        effects = effects.reshape(len(self._times), len(ends), -1)
+        near = np.flatnonzero((self._times > starts.min()) & (self._times < ends.max()))
+        row, part = np.nonzero((self._times[near, None] > starts) & (self._times[near, None] < ends))
+        row = near[row]
+        within = self._so_far[row, None] @ thrust[part] - self._by_state[row, None] @ origin[part]
+        effects[row, part] = within[:, 0]
+        if len(ends) == len(burns):
+            return effects
+        return np.add.reduceat(effects, np.cumsum([0, *map(len, edges[:-1])]), axis=1)
 
 
 def flown_shift(burn: Burn, shift: np.ndarray) -> list[Burn]:

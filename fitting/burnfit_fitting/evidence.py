@@ -26,16 +26,16 @@ class Covariance:
         self._inverse_roots = [_inverse(_cholesky(part)) for part in parts]
         g = self._by_part(np.zeros((self.size, 0)) if shared is None else shared)
         root = _cholesky(np.eye(g.shape[1]) + g.T @ g)
-        self._u, self._v = g @ _inverse(root + np.eye(len(root))).T, g @ _inverse(root).T
+        self._v, self._core = g @ _inverse(root).T, root.T @ _inverse(root + np.eye(len(root))).T
 
     def whiten(self, rows: np.ndarray) -> np.ndarray:
         """W times the columns, where WᵀW = C⁻¹."""
         rows = self._by_part(rows)
-        return rows - self._u @ (self._v.T @ rows)
+        return rows - self._v @ (self._core @ (self._v.T @ rows))
 
     def whiten_transposed(self, rows: np.ndarray) -> np.ndarray:
         """Wᵀ times the columns."""
-        return self._by_part(rows - self._v @ (self._u.T @ rows), transposed=True)
+        return self._by_part(rows - self._v @ (self._core.T @ (self._v.T @ rows)), transposed=True)
 
     @cached_property
     def weights(self) -> np.ndarray:

@@ -16,6 +16,7 @@ from burnfit_fitting.settings import FitSettings
 _FACTOR_ITERATIONS, _SCORE_TOLERANCE = 25, 0.05
 _LARGEST_FACTOR, _LARGEST_STEP = 1e6, 1e4  # beyond these the normal matrix loses its digits
 _MAD_TO_SIGMA = 1.48
+_BATCH = 12  # suspects whitened at once, which takes little longer than one
 
 
 @dataclass(frozen=True)
@@ -193,7 +194,9 @@ def outliers(adjustment: Adjustment, blocks: Collection[Block], settings: FitSet
     misclosure = against_rows(adjustment.residuals[:, None])[:, 0]
     allowance = (settings.outlier_share * sizes).astype(int)
     found: list[int] = []
-    freed = np.zeros((len(adjustment.q), 0))
+    # Each vector is a row's reduced error, followed by that error's overlap with every row.
+    size, prepared = len(adjustment.q), dict[int, np.ndarray]()
+    freed = np.zeros((0, size + edges[-1]))
     while True:
         testable = (variance > 1e-4 * weights) & (allowance[block_of] > 0)
         statistic = np.where(testable, np.abs(misclosure) / np.sqrt(np.abs(variance) + 1e-300), 0)
@@ -203,9 +206,11 @@ def outliers(adjustment: Adjustment, blocks: Collection[Block], settings: FitSet
             return tuple(sorted(found))
         found.append(worst)
         allowance[block_of[worst]] -= 1
-        error = adjustment.reduced(unit_errors(blocks, [worst]))
-        error -= freed @ (freed.T @ error)
-        freed = np.hstack([freed, error / np.linalg.norm(error)])
-        overlap = against_rows(freed[:, -1:])[:, 0]
-        misclosure -= overlap * (freed[:, -1] @ adjustment.residuals)
-        variance -= overlap**2
+        if worst not in prepared:
+            suspects = [row for row in np.argsort(-statistic)[:_BATCH].tolist() if row not in prepared]
+            errors = adjustment.reduced(unit_errors(blocks, [worst, *suspects]))
+            prepared.update(zip([worst, *suspects], np.vstack([errors, against_rows(errors)]).T, strict=True))
+        error = prepared[worst] - (freed[:, :size] @ prepared[worst][:size]) @ freed
+        freed = np.vstack([freed, error / np.linalg.norm(error[:size])])
+        misclosure -= freed[-1, size:] * (freed[-1, :size] @ adjustment.residuals)
+        variance -= freed[-1, size:] ** 2

@@ -4,8 +4,10 @@ A pass sees one line of sight, so the values are apparent ones: the orbit's own 
 looks like more, and longer, thrust.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from importlib import import_module
+from threading import Thread
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from burnfit_fitting.passes import Pass, PassSettings
 _TOLERANCE, _ITERATIONS = 1e-5, 100  # their Eq. 3
 _LIMITS = {"duration": (1.0, 1e7), "period": (3600.0, 1e6)}  # s
 _FLAT_SAMPLES, _FLAT_SIGMAS = 10, 6
+_RELATIVE_STEP = 1.5e-8  # the root of a float's precision
 
 
 class Model(StrEnum):
@@ -70,6 +73,11 @@ class PassFit:
     rms: float
 
 
+def load_early() -> None:
+    """Import lmfit, which takes a second, beside whatever this thread does next."""
+    Thread(target=import_module, args=["lmfit"]).start()
+
+
 def best_fit(track: Pass, acceleration: float, settings: PassSettings) -> PassFit:
     """Of the last model's range and velocity fits, that with the smallest total of relative errors."""
     model = Model.RECTANGLE_SINUSOID
@@ -108,7 +116,7 @@ def operational_start(track: Pass, acceleration: float, settings: PassSettings) 
 def fit_model(track: Pass, model: Model, domain: Domain, observable: str, start: Shape) -> PassFit:
     """By lmfit's trust-region method. Times count from the start of the pass, as the paper's relative
     errors do."""
-    import lmfit  # it takes a second to load
+    import lmfit
 
     times, values = track.times - track.times[0], getattr(track, observable)
     for _ in range(list(Domain).index(domain)):
@@ -123,13 +131,20 @@ def fit_model(track: Pass, model: Model, domain: Domain, observable: str, start:
     parameters = lmfit.Parameters()
     for name, value in guess.items():
         parameters.add(name, value, True, *_LIMITS.get(name, (-np.inf, np.inf)))
+
+    def residuals(trial: lmfit.Parameters) -> np.ndarray:
+        return Shape(**trial.valuesdict())(times, domain) - values
+
+    def slopes(trial: lmfit.Parameters) -> np.ndarray:
+        """By differences, which take five times as long through lmfit's own parameters."""
+        shape = Shape(**trial.valuesdict())
+        steps = {name: _RELATIVE_STEP * max(abs(getattr(shape, name)), 1.0) for name in guess}
+        moved = (replace(shape, **{name: getattr(shape, name) + step}) for name, step in steps.items())
+        return (np.array([one(times, domain) for one in moved]) - shape(times, domain)).T / [*steps.values()]
+
     with np.errstate(all="ignore"):
-        found = lmfit.Minimizer(
-            lambda trial: Shape(**trial.valuesdict())(times, domain) - values,
-            parameters,
-            nan_policy="propagate",
-        ).least_squares(
-            ftol=_TOLERANCE, xtol=_TOLERANCE, x_scale="jac", max_nfev=_ITERATIONS * (len(guess) + 1)
+        found = lmfit.Minimizer(residuals, parameters, nan_policy="propagate").least_squares(
+            jac=slopes, ftol=_TOLERANCE, xtol=_TOLERANCE, x_scale="jac", max_nfev=_ITERATIONS
         )
     fitted = {name: float(value) for name, value in found.params.valuesdict().items()}
     sigmas = {name: float(p.stderr) for name, p in found.params.items() if p.stderr and np.isfinite(p.stderr)}

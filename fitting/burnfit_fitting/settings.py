@@ -20,6 +20,7 @@ class FitSettings:
     longest_pause_s: float = 900.0  # thrust with shorter pauses is one burn
     shape_chi2: float = 9.0  # the price of not being steady, and of each number of a shape
     free_thrust_chi2: tuple[float, float] = (60.0, 3.0)  # of a thrust that no family has, and of each node
+    heavy_tails: float = 2.5  # χ² is divided by this where shapes are weighed: real noise is not Gaussian
     unseen_shape_share: float = 0.3  # of the miss between the orbits that steady thrust leaves
     usual_noise_share: float = 0.3  # of the process noise, which is a bad day's, for an orbit with no burn
     wander_rad: float = 1e-3  # of the thrust's direction

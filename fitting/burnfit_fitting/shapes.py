@@ -18,7 +18,6 @@ _TURN_UNIT_RAD_S, _TURN_SIGMA = 1e-4, 2.0
 _MOST_PULSES = 24
 _LEAST_PULSE = 0.01  # of the ΔV
 _PAUSES_S = (45.0, 100.0, 250.0, 600.0)
-_HEAVY_TAILS = 2.5  # χ² is divided by this where shapes are weighed: real noise is not Gaussian
 _DRAWS = 200
 
 
@@ -62,10 +61,11 @@ class Shapes:
     @cached_property
     def _weighed(self) -> tuple[list[ShapeFit], np.ndarray]:
         common = (
-            _fit(self.grid, family, self.best.numbers[:2], self.settings) for family in _common_shapes()
+            _fit(self.grid, family, self.best.numbers[:2], self.settings)
+            for family in _common_shapes(self.grid.mean_motion)
         )
         fits = [*self.fitted, *common]
-        return fits, _weights(fits, self.grid.variance)
+        return fits, _weights(fits, self.grid.variance * self.settings.heavy_tails)
 
 
 def shapes_of(fit: Fit) -> tuple[Shapes | None, ...]:
@@ -126,7 +126,7 @@ def _stretches(family: Family, numbers: np.ndarray) -> tuple[np.ndarray, np.ndar
     """Edges from the centre, sizes, and rate of turn. `numbers` are the timing, the family's, the turn."""
     edges, sizes = family.build(numbers[2 : 2 + len(family.rows)])
     centre, spread = moments(edges, sizes)
-    turn = numbers[-1] * _TURN_UNIT_RAD_S if family.turning else 0.0
+    turn = numbers[-1] * _TURN_UNIT_RAD_S if family.turning else family.turn_rad_s
     return (edges - centre) * np.exp(numbers[1]) / spread, sizes, turn
 
 
@@ -221,11 +221,12 @@ def _free_family(grid: ThrustGrid) -> Family:
     return families.turning(families.tabulated(edges, grid.free.sizes[kept] + 1e-12))
 
 
-def _common_shapes() -> list[Family]:
+def _common_shapes(mean_motion: float) -> list[Family]:
     """Shapes that thrusters have. Where the data cannot rule one out, the error bars must reach it."""
     ramps = [families.ramped(*parts) for parts in ((0.1, 0.1), (0.25, 0.25), (0.05, 0.25), (0.25, 0.05))]
     slopes = [families.sloping(tilt) for tilt in (-0.35, -0.15, 0.2)]
-    return [one.held() for one in (*ramps, *slopes, families.train(2, 0.4), families.train(4, 0.2))]
+    others = families.train(2, 0.4), families.train(4, 0.2), families.fixed_in_space(mean_motion)
+    return [one.held() for one in (*ramps, *slopes, *others)]
 
 
 def _weights(fits: Sequence[ShapeFit], variance: float) -> np.ndarray:
@@ -233,7 +234,7 @@ def _weights(fits: Sequence[ShapeFit], variance: float) -> np.ndarray:
     little."""
     fitted = np.array([len(fit.numbers) - 2 for fit in fits])
     prior = np.where([fit.family.kind == STEADY for fit in fits], 0.0, -1.0) - 0.3 * np.minimum(fitted, 4)
-    logarithm = prior - np.array([fit.chi2 for fit in fits]) / (2 * _HEAVY_TAILS * variance)
+    logarithm = prior - np.array([fit.chi2 for fit in fits]) / (2 * variance)
     weights = np.exp(logarithm - logarithm.max())
     return weights / weights.sum()
 

@@ -24,6 +24,7 @@ class Family:
     rows: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
     choices: int = 0  # further numbers that were chosen for it, such as a count of pulses
     turning: bool = False  # the direction turns in the orbit plane, as when it is fixed in space
+    turn_rad_s: float = 0.0  # a rate of turn that is not fitted
     tabulated: bool = False  # it only lists the thrust; the choices are its stretches
 
     @property
@@ -107,6 +108,11 @@ def turning(family: Family) -> Family:
         return np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()]), np.repeat(sizes, parts)
 
     return replace(family, kind=PULSED if family.kind == PULSED else VARYING, build=build, turning=True)
+
+
+def fixed_in_space(mean_motion: float) -> Family:
+    """Steady thrust that keeps its direction among the stars."""
+    return replace(turning(steady()), turning=False, turn_rad_s=mean_motion)
 
 
 def moments(edges: np.ndarray, sizes: np.ndarray) -> tuple[float, float]:

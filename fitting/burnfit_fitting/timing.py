@@ -85,7 +85,7 @@ def profile(
     """
     trials = [replace(burns[index], duration=duration) for duration in durations]
     others = [*burns[:index], *burns[index + 1 :]]
-    design = adjustment.reduced(model.whiten(model.thrust.dv_and_timing([*others, *trials])[:, :, :4]))
+    design = adjustment.reduced(model.whiten(model.thrust.dv_and_timing([*others, *trials], duration=False)))
     fixed, own = np.hsplit(design, [4 * len(others)])
     sigmas = np.tile([*[model.rules.fit.dv_sigma_m_s] * 3, model.epoch_sigma], len(burns))
     shifts = [np.zeros((len(design), 0))] * len(trials)

@@ -12,8 +12,8 @@ from burnfit_fitting.shapes import Shapes
 from burnfit_fitting.timing import profile
 
 _RIVAL_APART_S = 300.0
-_RESOLVED_CHI2 = 25.0
-_IMPULSE_SIGMAS = 2.5
+_RESOLVED_CHI2 = 25.0  # five sigmas rule an impulse out
+_IMPULSE_SIGMAS = 2.5  # and one that is not ruled out lies within so many of the stated duration
 _BOUNDS = (0.005, 0.995)
 _BOUND_CHI2, _BOUND_SIGMAS = 9.0, 2.6
 _FITTED_EDGE_S, _FREE_EDGE_S = 1.0, 15.0  # a family only approximates an edge; the free thrust has its grid

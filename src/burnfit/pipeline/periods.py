@@ -24,6 +24,7 @@ from burnfit.results.types import Span
 from burnfit.screening.candidates import Candidate
 from burnfit.settings import Settings
 from burnfit.version import __version__
+from burnfit_fitting import pass_models
 from burnfit_orbit.dynamics import earth_orientation_status
 
 
@@ -101,6 +102,8 @@ def _fit(pending: Sequence[_OpenCandidate], settings: Settings, ledger: Ledger, 
     refit."""
     readings: _Readings = {}
     open_items = list(pending)
+    if not workers.executor and any(item.wanted() for item in pending):
+        pass_models.load_early()
     for is_last in (False, True):
         while _read_more(open_items, pending, readings, settings, workers):
             pass
