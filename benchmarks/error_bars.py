@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import SETTINGS, pool, verdict
+from benchmarks.common import SEED, SETTINGS, pool, verdict
 from benchmarks.injection import Injector, gps_satellites
 from burnfit.basics.gpstime import from_datetime
 from burnfit.estimation.resolve import resolve
@@ -22,7 +22,7 @@ def one_satellite(satellite: str, burns: int) -> list[dict]:
     prn = int(satellite[1:])
     injector, rows = Injector(satellite, with_tables=prn % 4 < 2), []
     for number in range(burns):
-        trial = injector.random_trial(np.random.default_rng([prn, number]))
+        trial = injector.random_trial(np.random.default_rng([prn, number, SEED]))
         burn = trial.burn
         for with_after in (True, False):
             candidate = trial.candidate if with_after else replace(trial.candidate, after=None)

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import SETTINGS, data, pool
-from benchmarks.injection import FORCES, PRIORS, quiet_fit
+from benchmarks.common import SEED, SETTINGS, data, pool
+from benchmarks.injection import CLASSES, FORCES, PRIORS, quiet_fit
 from burnfit.arcs.fit import orbit_class
 from burnfit.basics.gpstime import DAY, from_datetime
 from burnfit.estimation.resolve import resolve
@@ -19,12 +19,10 @@ from burnfit_orbit.dynamics import Dynamics
 from burnfit_orbit.initial import state_from_positions
 from burnfit_orbit.vectors import unit
 
-CLASSES = ("gps", "other_meo", "inclined_geosynchronous", "geostationary")
-
 
 def one_burn(seed: int, satellite: str, arc: Arc) -> tuple[str, list[float]]:
     """The middle of three real days is dropped, and a burn's effect is added to the third."""
-    random, day = np.random.default_rng(seed), arc.first + DAY
+    random, day = np.random.default_rng([seed, SEED]), arc.first + DAY
     before, after = arc.between(-np.inf, day - 1), arc.between(day + DAY, np.inf)
     epoch, state = state_from_positions(before.times[-11:], before.positions[-11:])
     dynamics = Dynamics(epoch, state, epoch, after.last, PRIORS, FORCES)

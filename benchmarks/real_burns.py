@@ -1,5 +1,8 @@
 """Real burns need no truth to test a sigma: answers from different evidence must agree.
 
+The screening finds the window. Where the orbits show nothing yet, an alarm is put at the known epoch in place
+of the detectors', and the answer is counted as aided.
+
 Usage: python -m benchmarks.real_burns [-v]
 """
 
@@ -81,7 +84,7 @@ def subsets() -> list[Subset]:
 
 
 def answer(subset: Subset):
-    """The burns that this evidence gives: one, or none if it cannot tell."""
+    """The burns that this evidence gives, and whether the fit had to be told of an alarm at the epoch."""
     name, epoch = subset.satellite, parse(BURNS[subset.satellite][0])
     products, tracks = evidence(name, subset.orbits)
 
@@ -96,9 +99,9 @@ def answer(subset: Subset):
     tracks = [track.between(-np.inf, epoch + subset.cut_s) for track in tracks]
     end = min(epoch + subset.cut_s, (epoch // DAY + 1) * DAY)
     candidates = [c for c in screen(products, SETTINGS.screening, end) if c.overlaps(epoch, epoch)]
-    if tracks and not candidates:
+    if aided := bool(tracks and not candidates):
         candidates = from_alarms(products, [(name, epoch)], end, SETTINGS.screening)
-    return [m for candidate in candidates for m in resolve(candidate, tracks, SETTINGS).maneuvers]
+    return [m for candidate in candidates for m in resolve(candidate, tracks, SETTINGS).maneuvers], aided
 
 
 def numbers(m) -> np.ndarray:
@@ -111,7 +114,8 @@ def numbers(m) -> np.ndarray:
 def main() -> None:
     cases = subsets()
     with pool() as workers:
-        answers = list(zip(cases, workers.map(answer, cases, chunksize=4), strict=True))
+        found, aided = zip(*workers.map(answer, cases, chunksize=4), strict=True)
+    answers = list(zip(cases, found, strict=True))
     with data("real-burns.csv").open() as table:
         recorded = {row["satellite"]: row for row in csv.DictReader(table)}
     everything = []
@@ -139,6 +143,8 @@ def main() -> None:
     print(
         f"{sum(bool(burns) for _, burns in answers)} answers from {len(cases)} subsets; {len(ratios)} pairs"
     )
+    told = sum(bool(burns) and was for burns, was in zip(found, aided, strict=True))
+    print(f"{told} of the answers, from {sum(aided)} subsets, needed an alarm put at the known epoch")
     print(f"RMS of difference over combined sigma: {np.sqrt(np.nanmean(ratios**2)):.2f}")
     verdict("No two answers differ by more than 3.5 combined sigmas", np.nanmax(np.abs(ratios)) <= 3.5)
     verdict(f"No subset gives more than one burn {split or ''}", not split)

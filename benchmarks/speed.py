@@ -59,17 +59,19 @@ def reading(folder: Path) -> None:
 
 def estimate(folder: Path) -> None:
     files = sorted(data("added-burns-2016").iterdir())
-    rounds = [[decompression(files), command("estimate", *files)[0]] for _ in range(3)]
-    (unpacking, ours), shaped = np.median(rounds, axis=0), command("estimate", data("shaped-burns-2016"))[0]
+    rounds = [[decompression(files), *command("estimate", *files)] for _ in range(3)]
+    unpacking, ours, memory = np.median(rounds, axis=0)
+    shaped, shaped_memory = command("estimate", data("shaped-burns-2016"))
     verdict(
         f"added-burns-2016: {ours:.1f} s, {ours / unpacking:.1f} times the {unpacking:.2f} s of "
-        "decompression, target 6",
-        ours <= 6 * unpacking,
+        "decompression, target 5",
+        ours <= 5 * unpacking,
     )
     verdict(
-        f"shaped-burns-2016: {shaped:.1f} s, {shaped / ours:.1f} times added-burns-2016, target 3",
-        shaped <= 3 * ours,
+        f"shaped-burns-2016: {shaped:.1f} s, {shaped / ours:.1f} times added-burns-2016, target 2.5",
+        shaped <= 2.5 * ours,
     )
+    verdict(f"  {memory:.0f} and {shaped_memory:.0f} MiB, target 1 GiB", max(memory, shaped_memory) <= 1024)
 
 
 def network(folder: Path) -> None:
@@ -85,31 +87,30 @@ def network(folder: Path) -> None:
         for number in range(count):
             (folder / str(count) / f"{number:04d}0440.16d.gz").hardlink_to(originals[number % len(originals)])
 
-    def run(count: int, *options: str) -> tuple[float, float, dict]:
-        with (folder / "result.json").open("w+") as out:
-            cost = command("estimate", folder / str(count), *orbits, "--json", *options, stdout=out)
-            out.seek(0)
-            return *cost, json.load(out)
-
-    (seconds, memory, few), unpacking = run(300), decompression(sorted((folder / "300").iterdir()))
+    (seconds, memory), few = estimated(folder, folder / "300", *orbits)
+    unpacking = decompression(sorted((folder / "300").iterdir()))
     print(f"300 stations: {seconds:.1f} s, {few['stations_read']} read")
     verdict(
-        f"  {seconds / unpacking:.2f} times the {unpacking:.0f} s of decompression, target 1",
-        seconds <= unpacking,
+        f"  {seconds / unpacking:.2f} times the {unpacking:.0f} s of decompression, target 0.4",
+        seconds <= 0.4 * unpacking,
     )
     verdict(f"  {memory:.0f} MiB, target 1 GiB", memory <= 1024)
-    slower, _, every = run(300, "--all-stations")
-    keys = "epoch_sigma_s", "start_sigma_s", "end_sigma_s", "dv_rac_sigma_mm_s"
-    ours, best = (np.hstack([m[key] for m in own["maneuvers"] for key in keys]) for own in (few, every))
-    verdict(
-        f"  sigmas at most {max(ours / best):.2f} times those from all ({slower:.0f} s), target 1.2",
-        max(ours / best) <= 1.2,
-    )
-    more, memory, _ = run(3000)
+    files = folder / "300", *orbits, "--sat", "G18"
+    (one, _), (whole, memory) = command("estimate", *files), command("orbit", *files, "--out", folder / "G18")
+    verdict(f"  orbit: {whole:.1f} s, {whole / one:.2f} times estimate for G18, target 2", whole <= 2 * one)
+    verdict(f"  {memory:.0f} MiB, target 2 GiB", memory <= 2048)
+    more, memory = command("estimate", folder / "3000", *orbits)
     verdict(
         f"3000 stations: {more:.1f} s and {memory:.0f} MiB, {more / seconds:.2f} times 300, target 2",
         more <= 2 * seconds,
     )
+
+
+def estimated(folder: Path, *arguments) -> tuple[tuple[float, float], dict]:
+    with (folder / "result.json").open("w+") as out:
+        cost = command("estimate", *arguments, "--json", stdout=out)
+        out.seek(0)
+        return cost, json.load(out)
 
 
 def ten_days(folder: Path) -> None:
@@ -130,10 +131,10 @@ def ten_days(folder: Path) -> None:
         f"s ({each:.3f} s each, from a sample of 40)"
     )
     verdict(
-        f"  ten-days-2019: {ours:.1f} s, {ours / each / len(days):.2f} of that, target 0.2",
-        ours < each * len(days) / 5,
+        f"  ten-days-2019: {ours:.1f} s, {ours / each / len(days):.2f} of that, target 0.1",
+        ours <= each * len(days) / 10,
     )
-    verdict(f"  {memory:.0f} MiB, target 2 GiB", memory <= 2048)
+    verdict(f"  {memory:.0f} MiB, target 1 GiB", memory <= 1024)
     first, again = (command("estimate", data("ten-days-2019"), "--out", folder)[0] for _ in range(2))
     verdict(
         f"  with --out: {first:.1f} s, then {again:.1f} s, {again / first:.2f} of the first, target 0.25",

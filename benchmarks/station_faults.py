@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import SETTINGS, pool, quiet_network, verdict
+from benchmarks.common import SEED, SETTINGS, pool, quiet_network, verdict
 from benchmarks.injection import DAYS, Injector
 from burnfit.basics.gpstime import DAY, HOUR, from_datetime
 from burnfit.detectors.bank import Bank
@@ -60,7 +60,7 @@ def one_satellite(year: int, satellite: str, count: int) -> list[dict]:
     ]
     assert onsets, f"no station sees {satellite} in {year}"
     for number in range(count):
-        random = np.random.default_rng([year, int(satellite[1:]), number])
+        random = np.random.default_rng([year, int(satellite[1:]), number, SEED])
         onset, kind = random.choice(onsets) + random.uniform(0, 300), KINDS[number % len(KINDS)]
         seeing = injector.stations_in_view(onset) or injector.stations_in_view(onset // 900 * 900)
         names = random.permutation(seeing)[: 1 if number // len(KINDS) % 2 else 4].tolist()

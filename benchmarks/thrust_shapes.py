@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import SETTINGS, pool, verdict
+from benchmarks.common import SEED, SETTINGS, pool, verdict
 from benchmarks.injection import Injector, gps_satellites
 from burnfit.basics.gpstime import HOUR, from_datetime
 from burnfit.estimation.resolve import resolve
@@ -52,7 +52,7 @@ def one_satellite(year: int, satellite: str, families: tuple[str, ...]) -> list[
     injector, rows = Injector(satellite, year == 2016, year), []
     state = injector.quiet.orbit.states(injector.day.times[:1])[0]
     for number, family in enumerate(families):
-        random = np.random.default_rng([year, ord(satellite[0]), int(satellite[1:]), number])
+        random = np.random.default_rng([year, ord(satellite[0]), int(satellite[1:]), number, SEED])
         for _ in range(200):
             middle = random.uniform(injector.gap + HOUR, injector.midnight - 2 * HOUR)
             burn = random_burn(family, middle, norm(state[3:]) / norm(state[:3]), random)
@@ -67,19 +67,19 @@ def one_satellite(year: int, satellite: str, families: tuple[str, ...]) -> list[
         candidate = trial.candidate if random.random() < 0.75 else replace(trial.candidate, after=None)
         found = resolve(candidate, trial.tracks, SETTINGS).maneuvers
         row = {"year": year, "satellite": satellite, "number": number, "family": family, "in_view": count}
-        row |= {
-            "size": burn.size,
-            "duration": burn.duration,
-            "after": bool(candidate.after),
-            "found": len(found),
-        }
-        for m in found if len(found) == 1 else ():
-            times = zip((m.start, m.end, m.epoch), (burn.start, burn.end, burn.epoch), strict=True)
-            errors = [from_datetime(own) - true if own else np.nan for own, true in times]
-            sigmas = m.start_sigma_s or np.nan, m.end_sigma_s or np.nan, m.epoch_sigma_s, *m.dv_rac_sigma_mm_s
-            row |= {"shape": m.shape, "errors": [*errors, *(m.dv_rac_mm_s - burn.dv * 1e3)], "sigmas": sigmas}
-        rows.append(row)
+        rows.append(row | {"after": bool(candidate.after)} | errors_of(found, burn))
     return rows
+
+
+def errors_of(found, burn) -> dict:
+    """With the errors and the sigmas of the QUANTITIES, if the burn was found once."""
+    row = {"size": burn.size, "duration": burn.duration, "found": len(found)}
+    for m in found if len(found) == 1 else ():
+        times = zip((m.start, m.end, m.epoch), (burn.start, burn.end, burn.epoch), strict=True)
+        errors = [from_datetime(own) - true if own else np.nan for own, true in times]
+        sigmas = m.start_sigma_s or np.nan, m.end_sigma_s or np.nan, m.epoch_sigma_s, *m.dv_rac_sigma_mm_s
+        row |= {"shape": m.shape, "errors": [*errors, *(m.dv_rac_mm_s - burn.dv * 1e3)], "sigmas": sigmas}
+    return row
 
 
 def line(title: str, rows: list[dict]) -> tuple[float, float]:
@@ -87,12 +87,15 @@ def line(title: str, rows: list[dict]) -> tuple[float, float]:
     errors, sigmas = (np.array([row[key] for row in found]) for key in ("errors", "sigmas"))
     ratios = np.abs(errors / sigmas)
     rms, within = np.sqrt(np.nanmean(ratios**2)), (ratios <= 3).sum() / np.isfinite(ratios).sum()
-    each = " ".join(f"{value:.2f}" for value in np.sqrt(np.nanmean(ratios**2, axis=0)))
+    each = " ".join(f"{value:.2f}" for value in np.ma.masked_invalid(ratios**2).mean(0).filled(np.nan) ** 0.5)
+    edges = np.abs(errors[:, :2])[np.isfinite(errors[:, :2])]
     other = sum(row["shape"] not in ("steady", None) for row in found)
     print(
         f"{title:16}{len(found):4d} of {len(rows):3d} found once, {other:3d} not steady; "
         f"RMS {rms:.2f} ({each}), {within:.1%} within 3 sigma; "
-        f"median edge error {np.nanmedian(np.abs(errors[:, :2])):.1f} s"
+        f"median error {np.median(np.abs(errors[:, 2])):.1f} s of the epoch, "
+        f"{np.median(np.linalg.norm(errors[:, 3:], axis=1)):.3f} mm/s"
+        + (f", {np.median(edges):.1f} s of an edge" if len(edges) else "")
     )
     return rms, within
 
