@@ -5,7 +5,7 @@ import numpy as np
 from burnfit.basics.constants import SAMPLING_S
 from burnfit.detectors.frames import SIGMA, SINE, STEP, TURN, Frame, Memory
 from burnfit.gnss.calibration import low_elevation
-from burnfit.gnss.statistics import median
+from burnfit.gnss.statistics import median, spread
 from burnfit.settings import DetectorSettings
 
 _BLOCK_EPOCHS = 4
@@ -89,9 +89,9 @@ class SlowChanges:
 
 def _scatter(rates: np.ndarray) -> np.ndarray:
     """By satellite, of a station's block about the other stations'. GLONASS has several times GPS's."""
-    steps = np.diff(rates, axis=0).transpose(2, 0, 1)
-    apart = np.abs(steps - median(steps)[..., None]).reshape(len(steps), -1)
-    return median(np.where(apart > 0, apart, np.nan))  # about a sigma, for the difference of two blocks
+    steps = np.diff(rates, 2, axis=0).transpose(2, 0, 1) / np.sqrt(6)  # free of an old orbit's drift
+    apart = (steps - median(steps)[..., None]).reshape(len(steps), -1)
+    return spread(np.where(apart == 0, np.nan, apart))
 
 
 def _chi2(changes: np.ndarray, sigmas: np.ndarray, clock_sigma: float) -> float:
