@@ -82,7 +82,7 @@ def read_navigation(path: str, text: bytes) -> Navigation:
             path, problems[0].reason if problems else "a navigation header with no ephemeris after it"
         )
     records = np.array(kepler, KEPLER)
-    problems += _mend_time_scale(path, records)
+    problems += _correct_time_scale(path, records)
     return Navigation(version, records, np.array(glonass, GLONASS), tuple(others), problems, modern)
 
 
@@ -97,7 +97,7 @@ def _modern_delays(lines: list[str]) -> tuple[float, float]:
     return first, second
 
 
-def _mend_time_scale(path: str, records: np.ndarray) -> tuple[Skipped, ...]:
+def _correct_time_scale(path: str, records: np.ndarray) -> tuple[Skipped, ...]:
     """Correct, in place, reference times that were written in another system's time.
 
     That would move every satellite by tens of kilometres. It shows because true ones are round.

@@ -19,7 +19,7 @@ from burnfit.gnss.signals import is_used
 from burnfit.inputs.index import Entry, describe, files_under
 
 _CHUNK_BYTES = 2**22
-_SETTLED_S = 2.0  # a file that is still being written is not damaged
+_AT_REST_S = 2.0  # a file that is still being written is not damaged
 
 
 @dataclass
@@ -69,9 +69,9 @@ class File:
         except OSError as error:
             self.finished = True
             return Arrival(notes=[f"{self.path}: cannot be read: {error.strerror}"])
-        settled = time.time() - status.st_mtime > _SETTLED_S
+        at_rest = time.time() - status.st_mtime > _AT_REST_S
         try:
-            return self._read(status.st_size, settled) if status.st_size else Arrival()
+            return self._read(status.st_size, at_rest) if status.st_size else Arrival()
         except FileError as error:
             incomplete = (
                 not self._packed
@@ -79,13 +79,13 @@ class File:
                 and status.st_size < 2**16
                 and (self._kind or status.st_size < 81)
             )
-            self.finished = settled and not incomplete or self._header is not None
+            self.finished = at_rest and not incomplete or self._header is not None
             return Arrival(notes=[f"{error}; skipped"] * self.finished)
 
     def close(self) -> None:
         """Nothing is held open between polls."""
 
-    def _read(self, size: int, settled: bool) -> Arrival:
+    def _read(self, size: int, at_rest: bool) -> Arrival:
         if not self._kind:
             head = wrappers.read_head(self.path)
             self._packed = wrappers.is_hatanaka(head) or containers.is_wrapped(self.path)
@@ -111,7 +111,7 @@ class File:
         more = len(data) == _CHUNK_BYTES
         if self._kind == "rtcm":
             self._offset += len(data)
-            self.finished = settled and not more and not self._follow_rtcm
+            self.finished = at_rest and not more and not self._follow_rtcm
             arrival = self._rtcm(data, self.finished)
         else:
             arrival = self._rinex(data[: data.rfind(b"\n") + 1])
