@@ -48,10 +48,10 @@ def random_burn(family: str, middle: float, mean_motion: float, random: np.rando
     return shaped_burn(kind, middle + (edges - 0.5) * duration, sizes, dv, turn)
 
 
-def one_satellite(year: int, satellite: str, families: tuple[str, ...]) -> list[dict]:
+def one_satellite(year: int, satellite: str, families: tuple[str, ...], first_seed: int = 0) -> list[dict]:
     injector, rows = Injector(satellite, year == 2016, year), []
     state = injector.quiet.orbit.states(injector.day.times[:1])[0]
-    for number, family in enumerate(families):
+    for number, family in enumerate(families, first_seed):
         random = np.random.default_rng([year, ord(satellite[0]), int(satellite[1:]), number, SEED])
         for _ in range(200):
             middle = random.uniform(injector.gap + HOUR, injector.midnight - 2 * HOUR)

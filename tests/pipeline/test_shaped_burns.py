@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import burnfit
+from benchmarks import thrust_shapes
 from benchmarks.injection import Injector
 from burnfit.basics.gpstime import HOUR, from_datetime, parse
 from burnfit.estimation.resolve import resolve
@@ -85,3 +86,8 @@ def test_a_thrust_that_no_family_fits_is_one_burn_that_says_so(data):
     (m,) = resolve(trial.candidate, trial.tracks, Settings()).maneuvers
     assert "No simple shape" in " ".join(m.warnings) and m.dv_mm_s == pytest.approx(1400, abs=0.5)
     assert abs(from_datetime(m.start) - burn.start) < 3 * m.start_sigma_s and m.start_sigma_s > 20
+
+
+def test_a_short_burn_fixed_in_space_passes_for_steady_within_its_sigmas(data):
+    (row,) = thrust_shapes.one_satellite(2016, "G01", ("fixed in space",), 5)
+    assert row["shape"] == "steady" and np.abs(np.divide(row["errors"], row["sigmas"])).max() < 3.5
