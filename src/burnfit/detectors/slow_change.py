@@ -48,7 +48,8 @@ class SlowChanges:
         if block != self._block:
             mean = np.where(memory.count == _BLOCK_EPOCHS, memory.total / _BLOCK_EPOCHS, np.nan)
             memory.rates[:] = np.concatenate([memory.rates[1:], mean[None]])
-            memory.rates[: _KEPT * (block != self._block + 1)] = np.nan
+            if block != self._block + 1:  # a gap in the data
+                memory.rates[:] = np.nan
             memory.turns[:] = np.concatenate([memory.turns[1:], np.nan_to_num(frame.values[None, TURN])])
             memory.reset(np.array(True), "total", "count")
             self._block, found = block, self._changes(frame, noise, off_orbit)

@@ -8,9 +8,9 @@ from burnfit.estimation.alarms import alarms_near
 from burnfit.estimation.apparent import pass_models
 from burnfit.estimation.curves import curves
 from burnfit.estimation.outage import outage
-from burnfit.estimation.problem import ONWARD_S, EstimationProblem, orbit_of
+from burnfit.estimation.problem import EstimationProblem, orbit_of
 from burnfit.estimation.watch import watch_of
-from burnfit.results.types import FitSummary, Maneuver, OrbitState, ThrustStretch
+from burnfit.results.types import ONWARD_S, FitSummary, Maneuver, OrbitState, ThrustStretch
 from burnfit.screening.arcs import sources
 from burnfit_fitting.fit import Fit
 from burnfit_fitting.model import Burn

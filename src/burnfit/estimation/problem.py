@@ -12,6 +12,7 @@ from burnfit.arcs.product_rows import product_rows
 from burnfit.estimation.range_rows import range_rows
 from burnfit.estimation.residuals import ComparedTrack, compare_tracks, without_clock_line
 from burnfit.gnss.tracking import Track
+from burnfit.results.types import ONWARD_S
 from burnfit.screening.arcs import Arc
 from burnfit.screening.candidates import Candidate
 from burnfit.settings import Settings
@@ -24,7 +25,6 @@ from burnfit_orbit.initial import POINTS_NEEDED
 
 _THRUST_MARGIN = 0.25  # of the duration, which orbits alone give only roughly
 _ERROR_SIGMAS = 5.0
-ONWARD_S = 21600.0  # beyond a burn, for which a result keeps the orbit
 EVER: Window = (-np.inf, np.inf)
 
 

@@ -13,13 +13,13 @@ from burnfit.basics.gpstime import from_datetime
 from burnfit.errors import BurnfitError
 from burnfit.formats.ocm import Flight
 from burnfit.formats.opm import area_m2, state_of, stretches_of
-from burnfit.results.types import Maneuver
+from burnfit.results.types import ONWARD_S, Maneuver
 from burnfit_fitting.least_squares import regress
 from burnfit_fitting.model import steady_burn
 from burnfit_orbit.errors import PropagationError
 from burnfit_orbit.propagation import KnownForces, Trajectory, propagate
 
-_AHEAD_S, _STEP_S, _IMPULSE_S = 21600.0, 60.0, 0.1
+_STEP_S, _IMPULSE_S = 60.0, 0.1
 _SIGMAS = np.array([1.0] * 3 + [1e-3] * 3 + [10.0])  # of the position, the velocity and the area
 _POSITION_SIGMA_M = 0.01
 
@@ -28,7 +28,7 @@ def plain_flight(burn: Maneuver, others: Sequence[Maneuver]) -> Flight:
     """From shortly before a burn to six hours after it, through any others that fall in that time."""
     state = state_of(burn, "OCM")
     first = from_datetime(state.epoch)
-    last = first + _STEP_S * np.ceil((from_datetime(burn.end or burn.epoch) + _AHEAD_S - first) / _STEP_S)
+    last = first + _STEP_S * np.ceil((from_datetime(burn.end or burn.epoch) + ONWARD_S - first) / _STEP_S)
     later = (m for m in others if m.satellite == burn.satellite and m.epoch > burn.epoch)
     burns = [burn, *(m for m in later if from_datetime(m.start or m.epoch) < last)]
     thrusts = []

@@ -67,20 +67,6 @@ def clocks(satellite: str, records: np.ndarray, times: np.ndarray, state: np.nda
     return clock + records["af2"] * elapsed**2 - broadcast_clock_bias_s(satellite[0], records["delay1"])
 
 
-def semi_major_axes(satellite: str, records: np.ndarray) -> np.ndarray:
-    """As broadcast, m; for GLONASS, from the energy."""
-    if satellite[0] != "R":
-        return records["sqrt_a"] ** 2
-    state = states(satellite, records, records["toe"])
-    radius = norm(state[:, :3])
-    potential = (
-        GM_EARTH
-        / radius
-        * (1 - J2 * (EARTH_RADIUS_M / radius) ** 2 * (1.5 * (state[:, 2] / radius) ** 2 - 0.5))
-    )
-    return GM_EARTH / (2 * potential - dot(state[:, 3:], state[:, 3:]))
-
-
 def nearest(satellite: str, records: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each time the index of the best of the sorted records, and whether that is valid then."""
     toe = records["toe"]

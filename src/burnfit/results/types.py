@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import pandas
 
 SCHEMA = 1
+ONWARD_S = 21600.0  # beyond a burn, for which a result keeps the orbit
 CONFIRMED, REJECTED = "confirmed", "rejected"
 NEW, UPDATED, WITHDRAWN = "new", "updated", "withdrawn"
 NOT_IN_JSON, ONLY_IF_SET = {"json": False}, {"optional": True}
