@@ -49,14 +49,17 @@ class ThrustPartials:
     def _effects(self, burns: Sequence[Burn], dvs: Sequence[np.ndarray]) -> np.ndarray:
         """Of each burn if it had the ΔV in each of its columns, (row, burn, column)."""
         edges = [burn.edges for burn in burns]
-        starts, ends = np.vstack(edges).T
-        thrust = np.vstack([burn.shares @ dv for burn, dv in zip(burns, dvs, strict=True)])
+        starts, ends = np.concatenate(edges).T
+        thrust = np.concatenate([burn.shares @ dv for burn, dv in zip(burns, dvs, strict=True)])
         thrust /= (ends - starts)[:, None, None]
         # The parameters hold the state at the orbit's epoch, so thrust counts from there.
         times = np.concatenate([starts, ends, np.clip(self._orbit.epoch, starts, ends)])
         first, last, origin = self._orbit.thrust_integral(times).reshape(3, -1, 6, 3) @ thrust
-        after, before = (self._by_state @ np.hstack(list(edge - origin)) for edge in (last, first))
-        effects = np.where(self._times[:, None] >= np.repeat(ends, thrust.shape[2]), after, before)
+        done = self._times[:, None] >= np.repeat(ends, thrust.shape[2])
+        effects = self._by_state @ (last - first).transpose(1, 0, 2).reshape(6, -1)
+        effects *= done
+        if (earlier := first - origin).any():
+            effects += self._by_state @ earlier.transpose(1, 0, 2).reshape(6, -1)
         effects = effects.reshape(len(self._times), len(ends), -1)
         near = np.flatnonzero((self._times > starts.min()) & (self._times < ends.max()))
         row, part = np.nonzero((self._times[near, None] > starts) & (self._times[near, None] < ends))
@@ -195,9 +198,9 @@ class LinearModel:
         self, adjustment: Adjustment, burns: Sequence[Burn], chosen: Sequence[tuple[str, int]]
     ) -> Adjustment:
         """With the `chosen` kinds of parameter of these burns estimated too."""
-        partials = {group(*key): raw for key, raw in self.burn_partials(burns).items() if key in chosen}
-        if not partials:
+        if not any(kind in (DV, TIMING) or self.shift_priors(burns[index]) for kind, index in chosen):
             return adjustment
+        partials = {group(*key): raw for key, raw in self.burn_partials(burns).items() if key in chosen}
         whitened = self.whiten(np.hstack(list(partials.values())))
         parts = np.split(whitened, np.cumsum([raw.shape[1] for raw in partials.values()]), axis=1)
         return adjustment.with_parameters(dict(zip(partials, parts, strict=False)))

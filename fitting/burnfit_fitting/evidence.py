@@ -31,7 +31,9 @@ class Covariance:
     def whiten(self, rows: np.ndarray) -> np.ndarray:
         """W times the columns, where WᵀW = C⁻¹."""
         rows = self._by_part(rows)
-        return rows - self._v @ (self._core @ (self._v.T @ rows))
+        if self._v.size:
+            rows -= self._v @ (self._core @ (self._v.T @ rows))
+        return rows
 
     def whiten_transposed(self, rows: np.ndarray) -> np.ndarray:
         """Wᵀ times the columns."""
@@ -41,7 +43,20 @@ class Covariance:
     def weights(self) -> np.ndarray:
         """The diagonal of C⁻¹."""
         own = np.concatenate([np.sum(root**2, axis=0) for root in self._inverse_roots])
-        return own - np.sum(self._by_part(self._v, transposed=True) ** 2, axis=1)
+        return own - np.sum(self._shared_weights**2, axis=1)
+
+    def weights_of(self, row: int) -> np.ndarray:
+        """One row of C⁻¹."""
+        weights = -(self._shared_weights @ self._shared_weights[row])
+        for root, own in zip(self._inverse_roots, self._rows, strict=True):
+            if own.start <= row < own.stop:
+                weights[own] += root[:, row - own.start] @ root
+        return weights
+
+    @cached_property
+    def _shared_weights(self) -> np.ndarray:
+        """U in C⁻¹ = diag(parts)⁻¹ - U Uᵀ."""
+        return self._by_part(self._v, transposed=True)
 
     def _by_part(self, rows: np.ndarray, *, transposed: bool = False) -> np.ndarray:
         result = np.empty(rows.shape)

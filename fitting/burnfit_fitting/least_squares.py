@@ -4,7 +4,7 @@ A prior is a pseudo-observation, so observations and parameters alike come in na
 each group has a variance factor. Here a factor multiplies the sigmas.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from burnfit_fitting.settings import FitSettings
 _FACTOR_ITERATIONS, _SCORE_TOLERANCE = 25, 0.05
 _LARGEST_FACTOR, _LARGEST_STEP = 1e6, 1e4  # beyond these the normal matrix loses its digits
 _MAD_TO_SIGMA = 1.48
-_BATCH = 12  # suspects whitened at once, which takes little longer than one
+_PANEL = 32  # columns
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,8 @@ class Adjustment:
         triangle = linalg.block_diag(self.r, r) if self.r.size else r
         triangle[: len(self.r), len(self.r) :] = overlap
         residuals, edges = np.append(self.residuals, np.zeros(len(r))), len(self.q) + np.cumsum([0, *counts])
-        both = np.zeros((len(q), len(triangle)))
-        both[: len(self.q), : len(self.r)], both[:, len(self.r) :] = self.q, q
+        both = np.empty((len(q), len(triangle)))
+        both[: len(self.q), : len(self.r)], both[len(self.q) :], both[:, len(self.r) :] = self.q, 0, q
         return replace(
             self,
             q=both,
@@ -87,7 +87,8 @@ class Adjustment:
     def reduced(self, partials: np.ndarray) -> np.ndarray:
         """Whitened partials, less what the parameters can absorb."""
         design = self._weighted(partials)
-        return design - self.q @ (self.q.T @ design)
+        design -= self.q @ (self.q.T @ design)
+        return design
 
     def estimates(self) -> dict[str, np.ndarray]:
         """Each group of parameters, in units of its a-priori sigmas."""
@@ -104,7 +105,7 @@ class Adjustment:
 
     def _weighted(self, partials: np.ndarray) -> np.ndarray:
         design = np.zeros((len(self.q), partials.shape[1]))
-        design[: len(partials)] = partials / self.row_factors[:, None]
+        np.divide(partials, self.row_factors[:, None], out=design[: len(partials)])
         return design
 
 
@@ -117,6 +118,12 @@ def regress(
     # The normal equations square the condition; one more step on the residuals wins the digits back.
     values += covariance @ ((observed - design @ values) @ design - values / sigmas**2)
     return values, covariance, np.concatenate([observed - design @ values, values / sigmas])
+
+
+def triangle_of(design: np.ndarray) -> np.ndarray:
+    """R of a tall design matrix, by LAPACK's recursive QR, which takes half the time of the usual one."""
+    factored = linalg.lapack.dgeqrt(min(_PANEL, *design.shape), design)[0]
+    return np.triu(factored[: design.shape[1]])
 
 
 def variance_factors(
@@ -176,41 +183,36 @@ def unit_errors(blocks: Collection[Block], rows: Collection[int]) -> np.ndarray:
     return np.vstack([block.covariance.whiten(part) if part.any() else part for block, part in parts])
 
 
-def outliers(adjustment: Adjustment, blocks: Collection[Block], settings: FitSettings) -> tuple[int, ...]:
+def outliers(adjustment: Adjustment, blocks: Sequence[Block], settings: FitSettings) -> tuple[int, ...]:
     """Free the row with the worst test statistic, update the others', and repeat.
 
     The test allows for the rows' correlations, so a slip stands out from clock noise that is larger.
     """
     sizes = np.array([block.covariance.size for block in blocks])
-    edges, block_of = np.cumsum(sizes), np.repeat(np.arange(len(sizes)), sizes)
-
-    def against_rows(columns: np.ndarray) -> np.ndarray:
-        parts = zip(blocks, np.split(columns, edges), strict=False)
-        rows = np.vstack([block.covariance.whiten_transposed(part) for block, part in parts])
-        return rows / adjustment.row_factors[:, None]
-
+    edges, block_of = np.cumsum([0, *sizes]), np.repeat(np.arange(len(sizes)), sizes)
+    parts = zip(
+        blocks, np.split(np.column_stack([adjustment.q, adjustment.residuals]), edges[1:]), strict=False
+    )
+    by_row = np.vstack([block.covariance.whiten_transposed(part) for block, part in parts])
+    by_row /= adjustment.row_factors[:, None]
+    # The misclosures have the covariance C⁻¹, less what the parameters and the freed rows absorb.
+    absorbed, freed, misclosure = by_row[:, :-1], np.zeros((0, edges[-1])), by_row[:, -1].copy()
     weights = np.concatenate([block.covariance.weights for block in blocks]) / adjustment.row_factors**2
-    variance = weights - np.sum(against_rows(adjustment.q) ** 2, axis=1)
-    misclosure = against_rows(adjustment.residuals[:, None])[:, 0]
+    variance = weights - np.einsum("ij,ij->i", absorbed, absorbed)
     allowance = (settings.outlier_share * sizes).astype(int)
     found: list[int] = []
-    # Each vector is a row's reduced error, followed by that error's overlap with every row.
-    size, prepared = len(adjustment.q), dict[int, np.ndarray]()
-    freed = np.zeros((0, size + edges[-1]))
     while True:
         testable = (variance > 1e-4 * weights) & (allowance[block_of] > 0)
         statistic = np.where(testable, np.abs(misclosure) / np.sqrt(np.abs(variance) + 1e-300), 0)
-        scatter = [max(1.0, _MAD_TO_SIGMA * np.median(part)) for part in np.split(statistic, edges[:-1])]
+        scatter = [max(1.0, _MAD_TO_SIGMA * np.median(part)) for part in np.split(statistic, edges[1:-1])]
         statistic /= np.take(scatter, block_of)
         if statistic[worst := int(np.argmax(statistic))] < settings.outlier_sigmas:
             return tuple(sorted(found))
         found.append(worst)
-        allowance[block_of[worst]] -= 1
-        if worst not in prepared:
-            suspects = [row for row in np.argsort(-statistic)[:_BATCH].tolist() if row not in prepared]
-            errors = adjustment.reduced(unit_errors(blocks, [worst, *suspects]))
-            prepared.update(zip([worst, *suspects], np.vstack([errors, against_rows(errors)]).T, strict=True))
-        error = prepared[worst] - (freed[:, :size] @ prepared[worst][:size]) @ freed
-        freed = np.vstack([freed, error / np.linalg.norm(error[:size])])
-        misclosure -= freed[-1, size:] * (freed[-1, :size] @ adjustment.residuals)
-        variance -= freed[-1, size:] ** 2
+        allowance[block := block_of[worst]] -= 1
+        covariance = -(absorbed @ absorbed[worst] + freed[:, worst] @ freed)
+        own = blocks[block].covariance.weights_of(worst - edges[block])
+        covariance[edges[block] : edges[block + 1]] += own / adjustment.row_factors[worst] ** 2
+        freed = np.vstack([freed, covariance / np.sqrt(variance[worst])])
+        misclosure -= covariance * (misclosure[worst] / variance[worst])
+        variance -= freed[-1] ** 2

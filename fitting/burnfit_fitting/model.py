@@ -13,6 +13,7 @@ class FitError(Exception):
 
 
 STEADY, VARYING, PULSED = "steady", "varying", "pulsed"
+_STEADY_OFFSETS, _STEADY_SHARES = np.array([[-0.5, 0.5]]), np.eye(3)[None]
 
 Window = tuple[float, float]
 """The earliest and the latest that a burn's centre can be."""
@@ -40,11 +41,11 @@ class Burn:
     @property
     def edges(self) -> np.ndarray:
         """Each stretch's start and end."""
-        return self.epoch + (self.shape.offsets if self.shape else np.array([[-0.5, 0.5]]) * self.duration)
+        return self.epoch + (self.shape.offsets if self.shape else _STEADY_OFFSETS * self.duration)
 
     @property
     def shares(self) -> np.ndarray:
-        return self.shape.shares if self.shape else np.eye(3)[None]
+        return self.shape.shares if self.shape else _STEADY_SHARES
 
     @property
     def start(self) -> float:

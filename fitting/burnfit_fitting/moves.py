@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy import linalg
 
 from burnfit_fitting.design import kinds
 from burnfit_fitting.fit import Fit
-from burnfit_fitting.least_squares import Adjustment, Weights
+from burnfit_fitting.least_squares import Adjustment, Weights, triangle_of
 from burnfit_fitting.model import Burn, ClockFault, Hypothesis, clock_polynomials, steady_burn
 from burnfit_fitting.shapes import Shapes
 from burnfit_fitting.timing import scan
@@ -99,7 +98,7 @@ def _clock_faults(best: Fit, base: Hypothesis, adjustment: Adjustment) -> Iterat
     model, search = best.model, best.model.rules.search
     epochs = model.evidence.epochs[::-1]  # latest first, so that the triangle's leading part is a fault's
     both = np.column_stack([adjustment.reduced(model.clock_epochs)[:, ::-1], adjustment.residuals])
-    triangle = linalg.qr(both, mode="r", check_finite=False)[0][: len(epochs) + 1]
+    triangle = triangle_of(both)
     design, observed = triangle[:-1, :-1], triangle[:-1, -1]
     if triangle[-1, -1] ** 2 > best.adjustment.chi2 + HOPELESS_CHI2:
         return

@@ -78,7 +78,7 @@ def search(
     """From an earlier fit. `gather` samples the evidence around a fit's burns, and `starts` proposes
     hypotheses from outside, which may be too far off for the moves to find."""
     best = _on_own_evidence(near, gather, budget)
-    waiting = list(starts(best))
+    waiting = [start for start in starts(best) if start is not near.hypothesis]
     while True:
         decision = Decision(best)
         for trial in _trials(decision, waiting, budget):
@@ -127,18 +127,23 @@ def _promising(
     """With their χ² and price under common weights, which is quick; without those that cannot come near."""
     model, weights = best.model, moves.a_priori(best)
 
+    own_price = price(best.hypothesis, model)
+    own_promise = moves.free(best, best.hypothesis, weights).chi2 + own_price
+
+    def limit(hypothesis: Hypothesis) -> float:
+        """Larger variance factors may stand in for an event that is dropped, but cannot help a new one."""
+        return own_promise + (moves.HOPELESS_CHI2 if price(hypothesis, model) <= own_price else reach)
+
     def tried(hypothesis: Hypothesis) -> tuple[float, Hypothesis]:
         burns, adjustment = hypothesis.burns, model.adjustment(weights, hypothesis.faults)
-        moved, chi2 = timed(model, model.with_burns(adjustment, burns, kinds(burns, SHAPE, MISS)), burns)
+        adjustment = model.with_burns(adjustment, burns, kinds(burns, SHAPE, MISS))
+        moved, chi2 = timed(model, adjustment, burns, limit(hypothesis))
         hypothesis = hypothesis.with_burns(moved)
         return chi2 + price(hypothesis, model), hypothesis
 
-    own_price = price(best.hypothesis, model)
-    kept = [(moves.free(best, best.hypothesis, weights).chi2 + own_price, best.hypothesis)]
+    kept = [(own_promise, best.hypothesis)]
     for promise, hypothesis in sorted(map(tried, proposals), key=lambda pair: pair[0]):
-        # Larger variance factors may stand in for an event that is dropped, but they cannot help a new one.
-        limit = kept[0][0] + (moves.HOPELESS_CHI2 if price(hypothesis, model) <= own_price else reach)
-        if promise < limit and not any(is_alike(hypothesis, other) for _, other in kept):
+        if promise < limit(hypothesis) and not any(is_alike(hypothesis, other) for _, other in kept):
             kept.append((promise, hypothesis))
     return kept[1:]
 

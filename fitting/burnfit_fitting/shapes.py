@@ -244,12 +244,13 @@ def _thrust_band(fits: Sequence[ShapeFit], weights: np.ndarray) -> np.ndarray:
     random, likeliest = np.random.default_rng(0), fits[int(np.argmax(weights))].burn
     margin = 0.2 * likeliest.duration + 30
     times, draws = np.linspace(likeliest.start - margin, likeliest.end + margin, 400), []
-    for index in random.choice(len(fits), _DRAWS, p=weights):
-        burn, sigmas = fits[index].burn, np.sqrt(np.diag(fits[index].covariance))
-        start, end = np.sort([burn.start, burn.end] + random.normal(0, sigmas[4:]))
+    for fit, count in zip(fits, random.multinomial(_DRAWS, weights), strict=True):
+        burn, sigmas = fit.burn, np.sqrt(np.diag(fit.covariance))
+        start, end = np.sort(random.normal([burn.start, burn.end], sigmas[4:], (count, 2))).T[..., None]
         stretch = (end - start) / burn.duration
         own = burn.start + (times - start) / stretch
-        starts, ends, levels = np.array([(p.start, p.end, p.size / p.duration) for p in burn.stretches]).T
+        starts, ends = burn.edges.T
+        levels = np.linalg.norm(burn.shares @ burn.dv, axis=1) / (ends - starts)
         part = (np.searchsorted(starts, own) - 1).clip(min=0)
-        draws.append(levels[part] * ((own > starts[part]) & (own <= ends[part])) / stretch)
+        draws += list(levels[part] * ((own > starts[part]) & (own <= ends[part])) / stretch)
     return np.column_stack([times, *np.quantile(draws, [0.16, 0.84], axis=0)])

@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 from burnfit_fitting.design import kinds
 from burnfit_fitting.evidence import RANGES
 from burnfit_fitting.fit import Fit
-from burnfit_fitting.least_squares import Adjustment, Weights, outliers, regress
+from burnfit_fitting.least_squares import Adjustment, Weights, outliers, regress, triangle_of
 from burnfit_fitting.model import Burn, FitError
 
 _IMPULSE_S = 0.02
@@ -99,7 +99,7 @@ class ThrustGrid:
 
     def _reduce(self, adjustment: Adjustment, impulses: np.ndarray) -> None:
         both = np.column_stack([adjustment.reduced(impulses), adjustment.residuals])
-        triangle = linalg.qr(both, mode="r", check_finite=False)[0][: both.shape[1]]
+        triangle = triangle_of(both)
         self._design, self._observed = np.ascontiguousarray(triangle[:, :-1]), triangle[:, -1]
         self.free = self._free_thrust()
 

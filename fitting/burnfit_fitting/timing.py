@@ -13,6 +13,11 @@ from burnfit_fitting.model import Burn
 
 _TRIAL_DURATIONS = 14
 _USUAL_DURATION_S = 600.0
+_STEP_S, _ANY_STEP_S = 0.1, 1e4
+_STEPS_S = ((0, 0), (_STEP_S, 0), (0, _STEP_S))  # of the centre and the duration, for their partials
+_SETTLED_CHI2 = 0.01  # a tenth of a sigma
+_HELD_SHARE = 0.2  # of the duration; the trial durations lie a factor of two apart
+_HOPELESS_SHARE = 0.2  # of the way to a useful χ², that the next step must promise
 
 
 @dataclass(frozen=True)
@@ -25,55 +30,88 @@ class Profile:
     covariances: np.ndarray  # (n, 4, 4)
 
 
-def timed(model: LinearModel, adjustment: Adjustment, burns: Sequence[Burn]) -> tuple[list[Burn], float]:
+class _Trial:
+    """Burns at a given timing, with their ΔV solved. The timing is each one's centre and duration."""
+
+    def __init__(self, model: LinearModel, adjustment: Adjustment, burns: Sequence[Burn]) -> None:
+        varied = [replace(b, epoch=b.epoch + e, duration=b.duration + d) for e, d in _STEPS_S for b in burns]
+        design, *moved = np.hsplit(adjustment.reduced(model.whiten(model.thrust.dv(varied))), len(_STEPS_S))
+        sigmas = np.full(design.shape[1], model.rules.fit.dv_sigma_m_s)
+        values, covariance, residuals = regress(design, adjustment.residuals, sigmas)
+        self.burns = [replace(burn, dv=dv) for burn, dv in zip(burns, values.reshape(-1, 3), strict=True)]
+        lengths = np.array([burn.duration for burn in burns])
+        self.residuals = np.append(residuals, _length_prior(lengths))
+        self.chi2 = float(self.residuals @ self.residuals)
+
+        # Kaufman's approximation: the timing's partials, less what ΔV absorbs.
+        by_burn = np.kron(np.eye(len(burns)), np.ones((3, 1))) * values[:, None] / _STEP_S
+        columns = np.dstack([(one - design) @ by_burn for one in moved]).reshape(len(design), -1)
+        absorbed = covariance @ (design.T @ columns)
+        prior = np.diag(_length_prior(lengths + 1) - _length_prior(lengths)) * [not b.shape for b in burns]
+        self.slopes = np.vstack(
+            [design @ absorbed - columns, -absorbed / sigmas[:, None], np.kron(prior, [0, 1])]
+        )
+
+    def linear_step(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """The Gauss-Newton step in the timing, its sigmas, and what it would take off χ²."""
+        step, covariance, left = regress(
+            -self.slopes, self.residuals, np.full(self.slopes.shape[1], _ANY_STEP_S)
+        )
+        return step, np.sqrt(np.abs(np.diag(covariance))), self.chi2 - float(left @ left)
+
+
+def timed(
+    model: LinearModel, adjustment: Adjustment, burns: Sequence[Burn], useless_chi2: float = np.inf
+) -> tuple[list[Burn], float]:
     """The burns with the best centre, duration and ΔV, and χ². The `adjustment` must not hold them yet.
 
     ΔV is solved inside a trust-region search. A burn with a shape keeps the length of that shape.
+    Where χ² stays far above `useless_chi2`, the search ends early.
     """
     if not burns:
         return [], adjustment.chi2
     settings, window = model.rules.fit, model.evidence.window
-    sigmas = np.full(3 * len(burns), settings.dv_sigma_m_s)
-
-    def solved(burns: Sequence[Burn]) -> tuple[list[Burn], np.ndarray, np.ndarray]:
-        design = adjustment.reduced(model.whiten(model.thrust.dv(burns)))
-        values, _, residuals = regress(design, adjustment.residuals, sigmas)
-        burns = [replace(burn, dv=dv) for burn, dv in zip(burns, values.reshape(-1, 3), strict=True)]
-        return burns, design, np.append(residuals, _length_prior(np.array([b.duration for b in burns])))
-
-    # χ² is flat in duration below the sampling, where no local method could leave a poor start.
-    start = solved(burns)
-    durations = np.geomspace(settings.shortest_burn_s, settings.longest_burn_s, _TRIAL_DURATIONS)
-    for index in (index for index, burn in enumerate(burns) if burn.shape is None):
-        trial, found = list(start[0]), profile(model, adjustment, start[0], index, durations)
-        best = np.argmin(found.chi2 + _length_prior(durations) ** 2)
-        trial[index] = Burn(float(np.clip(found.values[best, 3], *window)), durations[best], trial[index].dv)
-        start = min(start, solved(trial), key=lambda option: option[2] @ option[2])
-    burns = start[0]
+    start = _with_likely_durations(model, adjustment, _Trial(model, adjustment, burns))
+    low = np.ravel([(window[0] - b.epoch - 1e-3, settings.shortest_burn_s) for b in start.burns])
+    high = np.ravel([(window[1] - b.epoch + 1e-3, settings.longest_burn_s) for b in start.burns])
+    guess = np.ravel([(0.0, burn.duration) for burn in start.burns])
+    if start.linear_step()[2] < _SETTLED_CHI2 and (guess == np.clip(guess, low, high)).all():
+        return start.burns, start.chi2
 
     @cache  # the search asks for the slopes where it has just been
-    def at(*timing: float) -> tuple[list[Burn], np.ndarray, np.ndarray]:
-        pairs = zip(burns, np.reshape(timing, (-1, 2)), strict=True)
-        return solved(
-            [replace(b, epoch=b.epoch + e, duration=b.duration if b.shape else d) for b, (e, d) in pairs]
-        )
+    def at(*timing: float) -> _Trial:
+        if np.allclose(timing, guess, 0, 1e-6):
+            return start
+        pairs = zip(start.burns, np.reshape(timing, (-1, 2)), strict=True)
+        moved = [replace(b, epoch=b.epoch + e, duration=b.duration if b.shape else d) for b, (e, d) in pairs]
+        return _Trial(model, adjustment, moved)
 
     def slopes(timing: np.ndarray) -> np.ndarray:
-        """Kaufman's approximation: the timing's partials, less what ΔV absorbs."""
-        moved, design, _ = at(*timing)
-        columns = adjustment.reduced(model.whiten(model.thrust.dv_and_timing(moved)[:, :, 3:]))
-        absorbed = np.linalg.solve(design.T @ design + np.diag(sigmas**-2.0), design.T @ columns)
-        lengths = timing[1::2]
-        prior = np.diag(_length_prior(lengths + 1) - _length_prior(lengths)) * [not b.shape for b in burns]
-        return np.vstack([design @ absorbed - columns, -absorbed / sigmas[:, None], np.kron(prior, [0, 1])])
+        """Zero, which ends the search, where no step could matter."""
+        trial = at(*timing)
+        enough = max(_SETTLED_CHI2, _HOPELESS_SHARE * (trial.chi2 - useless_chi2))
+        return trial.slopes * (trial.linear_step()[2] > enough)
 
-    low = np.ravel([(window[0] - b.epoch - 1e-3, settings.shortest_burn_s) for b in burns])
-    high = np.ravel([(window[1] - b.epoch + 1e-3, settings.longest_burn_s) for b in burns])
-    guess = np.clip(np.ravel([(0, burn.duration) for burn in burns]), low, high)
     limits = {"bounds": (low, high), "x_scale": 30.0, "xtol": 1e-5, "ftol": 1e-5, "max_nfev": 30}
     with np.errstate(invalid="ignore", divide="ignore"):
-        found = least_squares(lambda timing: at(*timing)[2].copy(), guess, slopes, **limits)
-    return at(*found.x)[0], 2 * float(found.cost)
+        found = least_squares(lambda x: at(*x).residuals.copy(), np.clip(guess, low, high), slopes, **limits)
+    return at(*found.x).burns, at(*found.x).chi2
+
+
+def _with_likely_durations(model: LinearModel, adjustment: Adjustment, start: _Trial) -> _Trial:
+    """χ² is flat in duration below the sampling, where no local method could leave a poor start. A steady
+    burn is therefore tried at all lengths, unless the data already hold it near to its own."""
+    settings, (step, sigmas, _) = model.rules.fit, start.linear_step()
+    durations = np.geomspace(settings.shortest_burn_s, settings.longest_burn_s, _TRIAL_DURATIONS)
+    for index, reach in enumerate((np.abs(step) + sigmas).reshape(-1, 2).max(axis=1)):
+        burns = list(start.burns)
+        if burns[index].shape is None and reach > _HELD_SHARE * burns[index].duration:
+            found = profile(model, adjustment, burns, index, durations)
+            best = np.argmin(found.chi2 + _length_prior(durations) ** 2)
+            epoch = float(np.clip(found.values[best, 3], *model.evidence.window))
+            burns[index] = Burn(epoch, durations[best], burns[index].dv)
+            start = min(start, _Trial(model, adjustment, burns), key=lambda trial: trial.chi2)
+    return start
 
 
 def profile(

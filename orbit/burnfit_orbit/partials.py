@@ -4,6 +4,8 @@ With the transition matrix Φ(t) from the epoch, a small acceleration a(t) moves
 Φ(t) ∫ Φ⁻¹(s) [0, a(s)] ds. One Φ therefore serves every force parameter and every trial burn.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 
@@ -40,8 +42,11 @@ class Partials:
         self._thrust = CubicSpline(self._elapsed, per_thrust).antiderivative()
 
         basis, self.force_sigmas = accelerations(times, states, sun, priors)
-        rate = to_epoch @ basis
-        self._forces = STEP_S * (np.cumsum(rate, axis=0) - rate / 2)
+        rate = STEP_S / 2 * to_epoch @ basis
+        self._forces = np.zeros_like(rate)  # by the trapezoid rule, from the epoch
+        np.add(rate[:-1], rate[1:], out=self._forces[1:])
+        for earlier, later in pairwise(self._forces):  # several times as fast as `cumsum` along this axis
+            later += earlier
         self._forces -= self._forces[-behind].copy()
 
     def transition(self, times: np.ndarray) -> np.ndarray:
@@ -57,7 +62,7 @@ class Partials:
 
     def force_sum(self, values: np.ndarray) -> np.ndarray:
         """The forces' table for given values of their parameters."""
-        return self._forces @ values[:, None]
+        return (self._forces.reshape(-1, len(values)) @ values).reshape(-1, 6, 1)
 
     def thrust_integral(self, times: np.ndarray) -> np.ndarray:
         """The change of epoch state that equals a unit acceleration up to t, (n, 6, 3)."""

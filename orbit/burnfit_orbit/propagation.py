@@ -13,8 +13,10 @@ from burnfit_orbit.constants import EARTH_RADIUS_M, GM_EARTH
 from burnfit_orbit.errors import PropagationError
 from burnfit_orbit.frames import gcrf, itrf
 from burnfit_orbit.jvm import ONE_AT_A_TIME, date, java, orekit, vector
+from burnfit_orbit.streams import as_rows, dates, method
 
-_NODE_STEP_S = 600.0
+_FIRST_STEP_S, _NODE_STEP_S = 600.0, 1200.0
+_END_NODES = np.array([0.3, 0.6, 1.5])  # steps from either end, where a spline would otherwise swing
 _CACHE_STEP_S = 3600.0
 _SPLINE_DEGREE = 9
 _TOLERANCE_M = 1e-3
@@ -98,7 +100,7 @@ def propagator(epoch: float, state: np.ndarray, forces: KnownForces) -> Any:
     integrator = java("org.hipparchus.ode.nonstiff.DormandPrince853Integrator")(
         1e-4, _MAX_STEP_S, absolute, relative
     )
-    integrator.setInitialStepSize(_NODE_STEP_S)
+    integrator.setInitialStepSize(_FIRST_STEP_S)
     result = numerical(integrator)
     result.setInitialState(orekit("propagation.SpacecraftState")(orbit))
     # Orekit's caches of tides and frames lay their nodes from the first date they are asked for. Asking
@@ -141,7 +143,7 @@ def force_models(forces: KnownForces) -> tuple[Any, ...]:
 def _segment(
     origin: float, target: float, state: np.ndarray, thrust: np.ndarray, forces: KnownForces
 ) -> tuple[np.ndarray, np.ndarray]:
-    """States at evenly spaced nodes of one coast or burn, and their seconds from `origin`."""
+    """States at the nodes of one coast or burn, and their seconds from `origin`."""
     start = date(origin)
     try:
         model = propagator(origin, state, forces)
@@ -152,12 +154,15 @@ def _segment(
     except java("java.lang.RuntimeException") as error:
         raise PropagationError(f"Orekit cannot propagate it: {error.getMessage()}") from None
     ephemeris = recorder.getGeneratedEphemeris()
-    elapsed = np.linspace(0, target - origin, _SPLINE_DEGREE + 1 + int(abs(target - origin) / _NODE_STEP_S))
-    states = np.empty((len(elapsed), 6))
-    for row, seconds in zip(states, elapsed.tolist(), strict=True):
-        motion = ephemeris.propagate(start.shiftedBy(seconds)).getPVCoordinates()
-        row[:3], row[3:] = motion.getPosition().toArray(), motion.getVelocity().toArray()
-    return elapsed, states
+    steps = 5 + int(abs(target - origin) / _NODE_STEP_S)
+    elapsed = np.sort([*range(steps + 1), *_END_NODES, *steps - _END_NODES]) / steps * (target - origin)
+    state_at = method(
+        "org.orekit.propagation.Propagator", "propagate", "org.orekit.time.AbsoluteDate", of=ephemeris
+    )
+    motion_of = method("org.orekit.propagation.SpacecraftState", "getPVCoordinates")
+    motions = dates(start, elapsed).map(state_at).map(motion_of).toList()
+    parts = (method("org.orekit.utils.PVCoordinates", name) for name in ("getPosition", "getVelocity"))
+    return elapsed, np.hstack([as_rows(motions.stream().map(part)) for part in parts])
 
 
 def _constant_thrust(acceleration: np.ndarray) -> Any:

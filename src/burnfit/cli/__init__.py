@@ -1,5 +1,7 @@
 """The command line. Each command is a thin call of the function of the same name in `burnfit`."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -9,9 +11,9 @@ from burnfit_orbit.errors import OrbitDataError
 
 def main() -> None:
     """Exit with 0 for a finished run, 1 for input that cannot be used, and 2 for a wrong call."""
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # starting its threads takes longer than `inspect` does
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads takes longer than `inspect`
+    gc.set_threshold(20_000)  # at the usual 700 the libraries' objects are searched again and again
+    atexit.register(gc.freeze)  # nor need they be at the end
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -77,22 +77,25 @@ class Memory:
 
     def __init__(self, **initial: float | np.ndarray) -> None:
         self._initial = {name: np.asarray(value, float)[..., None, None] for name, value in initial.items()}
-        self._arrays = {name: value[..., :0, :0] for name, value in self._initial.items()}
+        self._shape: tuple[int, ...] = (0, 0)
+        vars(self).update({name: value[..., :0, :0] for name, value in self._initial.items()})
 
     def __getattr__(self, name: str) -> np.ndarray:
-        return self.__dict__["_arrays"][name]
+        raise AttributeError(name)  # the arrays are plain attributes; this tells their type
 
     def cover(self, frame: Frame) -> None:
         """Make room for this frame's stations and satellites."""
-        for name, old in self._arrays.items():
-            if old.shape[-2:] != frame.values.shape[1:]:
-                self._arrays[name] = np.tile(self._initial[name], frame.values.shape[1:])
-                self._arrays[name][..., : old.shape[-2], : old.shape[-1]] = old
+        if self._shape != frame.values.shape[1:]:
+            (stations, satellites), self._shape = self._shape, frame.values.shape[1:]
+            for name, initial in self._initial.items():
+                grown = np.tile(initial, self._shape)
+                grown[..., :stations, :satellites] = getattr(self, name)
+                setattr(self, name, grown)
 
     def reset(self, where: np.ndarray, *names: str) -> None:
         """Put the named arrays back to their initial values."""
         for name in names:
-            np.copyto(self._arrays[name], self._initial[name], where=where)
+            np.copyto(getattr(self, name), self._initial[name], where=where)
 
 
 class Assembler:

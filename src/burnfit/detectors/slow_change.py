@@ -66,11 +66,13 @@ class SlowChanges:
         change, gain = departures.mean(axis=0), np.where(off_orbit, _PARABOLA_NOISE, 1.0)
         drift = np.nan_to_num(np.abs(baseline)).max(axis=(0, 1)) * off_orbit
         own = gain * self._settings.slow_change_m * low_elevation(frame.values[SINE]) ** 2
+        lasting = (departures * change > change**2 / 4).all(axis=0)  # a slip is in one block only
+        if (lasting & (np.abs(change) > _SIGNS_SIGMAS * own)).sum(axis=0).max(initial=0) < 2:
+            return {}
         own = np.fmax(own, gain * _scatter(baseline) * np.sqrt(1 / _RECENT + 1 / _BASELINE))
         own = np.sqrt(own**2 + (_PER_SIGMA * frame.values[SIGMA]) ** 2 + (_PER_DRIFT * drift) ** 2)
         own = np.hypot(own, gain * self._memory.turns.max(axis=0))
         shared = gain * noise * np.sqrt((1 / _RECENT + 1 / _BASELINE) / _BLOCK_EPOCHS)
-        lasting = (departures * change > change**2 / 4).all(axis=0)  # a slip is in one block only
         changed = lasting & (np.abs(change) > _SIGNS_SIGMAS * own)
         found = {}
         for satellite in np.flatnonzero(changed.sum(axis=0) >= 2).tolist():

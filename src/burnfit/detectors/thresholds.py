@@ -70,8 +70,8 @@ class CodeThresholds:
         """A new signal starts from its system's bias at that station."""
         bias, code = self._memory.bias, frame.values[CODE]
         new = np.isnan(bias) & np.isfinite(code)
-        systems = np.array([name[0] for name in frame.satellites])
         for station in np.flatnonzero(new.any(axis=1)):
+            systems = np.array([name[0] for name in frame.satellites])
             clock = np.nan_to_num(median(code[station] - bias[station]))
             for system in np.unique(systems[new[station]]):
                 own = systems == system
@@ -92,7 +92,7 @@ class CodeThresholds:
             & (memory.seen > _FIRST_REFRESHES[-1])
             & (time - memory.refreshed >= self._settings.refresh_s)
         )
-        due = periodic | (quiet & np.isin(memory.seen, _FIRST_REFRESHES))
+        due = periodic | (quiet & (memory.seen[..., None] == _FIRST_REFRESHES).any(axis=2))
         memory.sigma[due], memory.refreshed[due] = np.sqrt(memory.squares[due] / memory.samples[due]), time
         memory.reset(periodic, "squares", "samples")
 

@@ -55,6 +55,7 @@ class EstimationProblem:
         self.mean_motion = self.prediction.model.dynamics.mean_motion
         self.is_rough = any(own.from_broadcast.all() for own in (before, after) if own)
         self.tracks: list[Track] = []
+        self._last_compared: tuple[model.Orbit, Window, list[ComparedTrack]] | None = None
 
     def with_tracks(self, tracks: Sequence[Track]) -> "EstimationProblem":
         """With the observations around the window, less the satellite clock's offset and drift."""
@@ -64,6 +65,7 @@ class EstimationProblem:
         observed.tracks = without_clock_line(
             near, self.prediction.orbit, candidate.pattern, candidate.clock_rate
         )
+        observed._last_compared = None
         return observed
 
     @property
@@ -80,8 +82,12 @@ class EstimationProblem:
 
     def compared(self, orbit: model.Orbit, span: Window = EVER) -> list[ComparedTrack]:
         """The observations of a span, above the mask, less the ranges to an orbit."""
+        if self._last_compared and self._last_compared[0] is orbit and self._last_compared[1] == span:
+            return self._last_compared[2]
         tracks, mask = [t.between(*span) for t in self.tracks], self.settings.observations.elevation_mask_deg
-        return compare_tracks(tracks, orbit, self.candidate.pattern, mask)
+        seen = compare_tracks(tracks, orbit, self.candidate.pattern, mask)
+        self._last_compared = orbit, span, seen
+        return seen
 
     def evidence(self, near: Fit, span: Window = EVER, *, with_phase: bool = True) -> Evidence:
         """Sampled around a fit's burns. The other arc counts only once the span of observations is whole."""

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from burnfit.gnss.antennas import Pattern
+from burnfit.gnss.ranging import transmitters
 from burnfit.gnss.statistics import median, runs
-from burnfit.gnss.tracking import Comparison, Track, compare
+from burnfit.gnss.tracking import Comparison, Track, compare_with_antenna
 from burnfit_fitting.model import Orbit
 
 _SMOOTHING_EPOCHS = 15  # either side
@@ -44,10 +45,10 @@ def compare_tracks(
     if not tracks:
         return []
     times = np.unique(np.concatenate([track.times for track in tracks]))
-    states = orbit.states(times)
+    sent = transmitters(times, orbit.states(times), np.zeros(len(times)), pattern)
     found = []
     for track in tracks:
-        residuals = compare(track, states[np.searchsorted(times, track.times)], pattern)
+        residuals = compare_with_antenna(track, sent[np.searchsorted(times, track.times)])
         if (high := residuals.sin_elevation >= np.sin(np.radians(mask_deg))).any():
             found.append(
                 ComparedTrack(track[high], Comparison(*(values[high] for values in vars(residuals).values())))

@@ -26,6 +26,11 @@ class Transmitters:
     antenna: np.ndarray  # the row of `variations`
     variations: np.ndarray  # (antenna, angle), m
 
+    def __getitem__(self, rows: np.ndarray) -> "Transmitters":
+        own = (self.position, self.velocity, self.x_axis, self.clock, self.antenna)
+        position, velocity, x, clock, antenna = (values[rows] for values in own)
+        return Transmitters(position, velocity, x, clock, antenna, self.variations)
+
 
 @dataclass(frozen=True)
 class Ranges:

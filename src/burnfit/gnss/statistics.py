@@ -9,10 +9,9 @@ def median(values: np.ndarray) -> np.ndarray:
     """Along the last axis; NaN, without a warning, where there is no value."""
     if not values.shape[-1]:
         return np.full(values.shape[:-1], np.nan)
-    ordered = np.sort(values, axis=-1)
-    count = np.isfinite(values).sum(axis=-1, keepdims=True)
-    middle = [np.take_along_axis(ordered, index, -1) for index in (np.maximum(count - 1, 0) // 2, count // 2)]
-    return (middle[0] + middle[1])[..., 0] / 2
+    ordered, count = np.sort(values, axis=-1).ravel(), np.isfinite(values).sum(axis=-1)
+    firsts = np.arange(0, values.size, values.shape[-1]).reshape(count.shape)
+    return (ordered[firsts + np.maximum(count - 1, 0) // 2] + ordered[firsts + count // 2]) / 2
 
 
 def spread(values: np.ndarray) -> np.ndarray:

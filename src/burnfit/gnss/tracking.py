@@ -11,7 +11,7 @@ from burnfit.errors import BurnfitError
 from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.calibration import calibrate
 from burnfit.gnss.ephemeris import Ephemeris
-from burnfit.gnss.ranging import NARROW_LANE_M, model_ranges, transmitters
+from burnfit.gnss.ranging import NARROW_LANE_M, Transmitters, model_ranges, transmitters
 from burnfit.gnss.residuals import Residuals, code_position, stated_site, station_residuals
 from burnfit.gnss.signals import CODE, Signals
 from burnfit.gnss.site import Site
@@ -140,7 +140,11 @@ def extract_tracks(
 
 def compare(track: Track, states: np.ndarray, pattern: Pattern) -> Comparison:
     """The track minus the ranges to a satellite whose centre of mass has these states at its times."""
-    sent = transmitters(track.times, states, np.zeros(len(track)), pattern)
+    return compare_with_antenna(track, transmitters(track.times, states, np.zeros(len(track)), pattern))
+
+
+def compare_with_antenna(track: Track, sent: Transmitters) -> Comparison:
+    """The track minus the ranges to the satellite's antenna at its times."""
     ranges = model_ranges(track.site, track.times, np.arange(len(track)), sent)
     model = ranges.value - ranges.rate * track.receiver_clock + dot(ranges.delay_partials, track.delays)
     wind_up = NARROW_LANE_M * np.unwrap(ranges.wind_up, period=1)
