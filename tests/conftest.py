@@ -1,11 +1,16 @@
 import os
+import pickle
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from filelock import FileLock
 from hypothesis import settings
 
 import burnfit
+from burnfit.catalogue.ledger import digest
+from burnfit.pipeline.workers import Workers
 from burnfit.simulation.files import write_scenario
 from tests.helpers import DATA, SIMULATED_SCENARIO
 
@@ -41,6 +46,30 @@ def once(tmp_path_factory):
         return root / name
 
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_tasks(once):
+    """A task of `estimate` depends on its arguments alone, so tests that ask for the same one share it.
+
+    Those that go to a pool or a cluster are always run.
+    """
+    real_map = Workers.map
+
+    def remembered(function, *task):
+        def fill(path):
+            path.write_bytes(pickle.dumps(function(*task)))
+
+        return pickle.loads(once(f"{function.__name__}-{digest(task)}", fill).read_bytes())
+
+    def sharing_map(workers, stage, function, tasks, **options):
+        is_ours = function.__module__.startswith("burnfit.") and not workers.executor
+        return real_map(
+            workers, stage, partial(remembered, function) if is_ours else function, tasks, **options
+        )
+
+    with patch.object(Workers, "map", sharing_map):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -5,12 +5,16 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from datetime import datetime
+from io import BytesIO, TextIOWrapper
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 from burnfit.basics import gpstime
+from burnfit.cli import main
 from burnfit.formats.wrappers import read_text
 from burnfit.gnss.site import site_at
 from burnfit.results.types import Maneuver
@@ -33,7 +37,20 @@ SIMULATED_SCENARIO = Scenario(
 BURNFIT = [sys.executable, "-m", "burnfit"]
 
 
-def run(*arguments, **options) -> subprocess.CompletedProcess:
+def run(*arguments) -> subprocess.CompletedProcess:
+    """The command line in this process, which has its libraries and Orekit loaded already."""
+    words, status = ["burnfit", *map(str, arguments)], 0
+    out, err = (TextIOWrapper(BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    with patch("sys.argv", words), redirect_stdout(out), redirect_stderr(err):
+        try:
+            main()
+        except SystemExit as end:
+            status = end.code or 0
+    return subprocess.CompletedProcess(words, status, *(own.buffer.getvalue().decode() for own in (out, err)))
+
+
+def run_apart(*arguments, **options) -> subprocess.CompletedProcess:
+    """The command line in a process of its own."""
     done = subprocess.run(
         [*BURNFIT, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options
     )

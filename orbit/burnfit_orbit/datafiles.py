@@ -22,7 +22,7 @@ _FIRST_MJD = 48257  # 1991-01-01: older than any GNSS orbit product
 _LAST_JD = 2469807.5  # 2050-01-01
 _MJD_ZERO = date(1858, 11, 17)
 _CARRIED_STEP_DAYS = 4  # Orekit allows gaps of five
-_LAYOUT = b"1"  # raise when the folder's content changes
+_LAYOUT = b"2"  # raise when the folder's content changes
 
 
 @cache
@@ -50,7 +50,7 @@ def eop_limits() -> tuple[float, float, float]:
 
 def data_folder() -> Path:
     """The folder to hand to Orekit: cached if a cache can be written, temporary otherwise."""
-    eop, leaps = b"\n".join([*eop_lines(), *_carried_on(eop_lines()[-1])]) + b"\n", _tai_utc()
+    eop, leaps = b"\n".join(eop_lines()) + b"\n", _tai_utc()
     name = "orekit-" + hashlib.sha256(_LAYOUT + eop + leaps).hexdigest()[:16]
     root = Path(os.environ.get("BURNFIT_CACHE") or platformdirs.user_cache_dir("burnfit"))
     try:
@@ -69,7 +69,7 @@ def _publish(folder: Path, eop: bytes, leaps: bytes) -> Path:
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
         draft = Path(scratch, "data")
         draft.mkdir()
-        (draft / "finals2000A.all").write_bytes(eop)
+        (draft / "finals2000A.all").write_bytes(eop + b"\n".join(_carried_on(eop_lines()[-1])) + b"\n")
         (draft / "tai-utc.dat").write_bytes(leaps)
         (draft / "lnxp1991.421").write_bytes(_jpl_ephemeris())
         (draft / "egm2008.gfc").write_bytes((files("burnfit_orbit") / "egm2008.gfc").read_bytes())

@@ -30,8 +30,7 @@ class Sky:
 
     def __init__(self, first: float, last: float) -> None:
         days = range(int((first - 4 * _NODE_STEP_S) // 86400), int((last + 4 * _NODE_STEP_S) // 86400) + 1)
-        with ONE_AT_A_TIME:
-            nodes = np.vstack([_day_of_nodes(day) for day in days])
+        nodes = np.vstack([_day_of_nodes(day) for day in days])
         self._origin = days[0] * 86400.0
         elapsed = _NODE_STEP_S * np.arange(len(nodes))
         # With the steady spin taken out, what remains is slow enough for hourly nodes.
@@ -62,6 +61,11 @@ def _spin(elapsed: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=64)
 def _day_of_nodes(day: int) -> np.ndarray:
+    with ONE_AT_A_TIME:
+        return _sampled(day)
+
+
+def _sampled(day: int) -> np.ndarray:
     bodies = orekit("bodies.CelestialBodyFactory")
     sun, moon = bodies.getSun(), bodies.getMoon()
     nodes = np.empty((_NODES_A_DAY, 15))

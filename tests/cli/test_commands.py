@@ -11,7 +11,7 @@ import pytest
 
 import burnfit
 from burnfit.cli import tables
-from tests.helpers import BURNFIT, maneuver, run
+from tests.helpers import BURNFIT, maneuver, run, run_apart
 
 PROMISED = {
     "satellite",
@@ -41,7 +41,7 @@ def test_json_has_the_promised_keys_and_one_bad_file_among_many_is_listed(data, 
     (orbit,) = (data / "g26-2019").iterdir()
     (tmp_path / "cut.sp3.gz").write_bytes(orbit.read_bytes()[:5000])
     (tmp_path / "notes.txt").write_text("to do")
-    result = json.loads(run("estimate", orbit, tmp_path, data / "tables", "--json").stdout)
+    result = json.loads(run_apart("estimate", orbit, tmp_path, data / "tables", "--json").stdout)
     (burn,) = result["maneuvers"]
     assert (
         result["schema"] == 1 and burn.keys() >= PROMISED and (burn["svn"], burn["start"]) == ("G071", None)
@@ -119,7 +119,9 @@ def test_a_full_disk_under_standard_output_gets_one_line_and_a_closed_pipe_none(
 
 def test_a_gzip_of_8_gb_is_refused_within_one_gib(tmp_path):
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"#cP2016  2 13\n##" + bytes(2**24)) * 512)
-    done = run("inspect", tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30)))
+    done = run_apart(
+        "inspect", tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
+    )
     assert done.returncode == 1 and "which no GNSS file of its size does" in done.stderr
 
 

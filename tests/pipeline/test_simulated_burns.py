@@ -15,7 +15,7 @@ from burnfit.simulation.files import write_scenario
 from burnfit.simulation.scenario import Fault, Scenario
 from burnfit_fitting.model import Burn
 from burnfit_orbit.datafiles import eop_lines
-from tests.helpers import ASIA, run
+from tests.helpers import ASIA, run_apart
 
 DAY_ONE = parse("2019-06-10")
 
@@ -189,7 +189,7 @@ def test_a_burn_is_not_lost_where_the_earth_orientation_table_ends(simulated, tm
     rows = [row for row in eop_lines() if float(row[7:15]) <= 57431]  # the day of the burn
     (tmp_path / "finals").write_bytes(b"\n".join(rows))
     environment = os.environ | {"BURNFIT_EOP": str(tmp_path / "finals"), "BURNFIT_CACHE": str(tmp_path)}
-    (m,) = json.loads(run("estimate", *simulated.glob("*.SP3"), "--json", env=environment).stdout)[
+    (m,) = json.loads(run_apart("estimate", *simulated.glob("*.SP3"), "--json", env=environment).stdout)[
         "maneuvers"
     ]
     assert m["dv_rac_mm_s"] == pytest.approx([2, -150, 4], abs=1) and "Earth orientation" in m["warnings"][-1]

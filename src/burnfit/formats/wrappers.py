@@ -2,14 +2,10 @@
 
 import codecs
 import contextlib
-import os
 import re
-import warnings
-from collections.abc import Iterator
-from typing import IO
 
-from burnfit.errors import FileError
-from burnfit.formats.containers import MAX_UNPACKED_BYTES, too_large, unpack
+from burnfit.formats.compact_rinex import expanded
+from burnfit.formats.containers import unpack
 from burnfit.formats.tar import is_tar
 
 _HEAD_BYTES = 2**17
@@ -18,7 +14,7 @@ _HEAD_BYTES = 2**17
 def read_text(path: str) -> bytes:
     """The whole file, unpacked, as single-byte text with plain line ends."""
     text = _from_first_line(clean(unpack(path)))
-    return _expand_hatanaka(path, text) if is_hatanaka(text) else text
+    return clean(expanded(path, text)) if is_hatanaka(text) else text
 
 
 def read_head(path: str) -> bytes:
@@ -82,35 +78,3 @@ def _without_utf16(data: bytes) -> bytes:
         if zeros == bytes(20) and all(letters):
             return data.decode(encoding, "replace").encode()
     return data
-
-
-def _expand_hatanaka(path: str, text: bytes) -> bytes:
-    import hatanaka
-
-    try:
-        with warnings.catch_warnings(), _as_input(text) as source:
-            warnings.simplefilter("ignore")
-            text = clean(hatanaka.crx2rnx(source))
-    except hatanaka.HatanakaException as error:
-        line = re.search(r"line (\d+)", str(error))
-        cause = (
-            "truncated Hatanaka data; fetch the file again"
-            if "truncated" in str(error)
-            else "damaged Hatanaka data"
-        )
-        raise FileError(path, cause, int(line[1]) if line else None) from error
-    if len(text) > MAX_UNPACKED_BYTES:
-        raise too_large(path, MAX_UNPACKED_BYTES)
-    return text
-
-
-@contextlib.contextmanager
-def _as_input(text: bytes) -> Iterator[bytes | IO[bytes]]:
-    """A file in memory where the system has such: feeding a pipe takes as long as the expansion does."""
-    if not hasattr(os, "memfd_create"):
-        yield text
-        return
-    with open(os.memfd_create("crx"), "w+b") as file:
-        file.write(text)
-        file.seek(0)
-        yield file

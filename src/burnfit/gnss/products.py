@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Self
 
@@ -26,16 +26,16 @@ class Records:
     times: np.ndarray
 
     def __getitem__(self, chosen: np.ndarray | slice) -> Self:
-        return type(self)(*(getattr(self, part.name)[chosen] for part in fields(self)))
+        return type(self)(*(values[chosen] for values in vars(self).values()))
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __add__(self, other: Self) -> Self:
         """Where both have a record, this one's counts."""
-        joined = type(self)(
-            *(np.concatenate([getattr(self, f.name), getattr(other, f.name)]) for f in fields(self))
-        )
+        joined = type(self)(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+        if (np.diff(joined.times) > 0).all():
+            return joined
         return joined[np.unique(joined.times, return_index=True)[1]]
 
 
@@ -103,6 +103,17 @@ class Products:
         """A satellite's antenna, with its block from ANTEX or else from the metadata."""
         pattern, craft = satellite_pattern(self.antennas, satellite, time), self.spacecraft(satellite, time)
         return pattern if pattern.block or not craft else replace(pattern, block=craft.block)
+
+    @cached_property
+    def centre_spans(self) -> dict[tuple[str, str], list[tuple[float, float]]]:
+        """By system and centre, each satellite's first and last measured SP3 epoch."""
+        spans = defaultdict(list)
+        for name, series in self.precise.items():
+            times, centres = series.times[~series.predicted], series.centre[~series.predicted]
+            for centre in set(centres.tolist()):
+                own = times[centres == centre]
+                spans[name[0], centre].append((own[0], own[-1]))
+        return dict(spans)
 
     @cached_property
     def group_delays(self) -> dict[str, GroupDelays]:
@@ -213,5 +224,5 @@ def _merged(parts: list[tuple[str, Series]]) -> Series:
         free = np.ones(len(part), bool)
         for index in (after, np.maximum(after - 1, 0)):
             free &= np.abs(merged.times[index] - part.times) > 0.99 * merged.step[index]
-        merged += part[free]
+        merged = part[free] + merged  # earlier files come later, and then need no sorting
     return merged

@@ -49,7 +49,14 @@ def _looked_up(times: np.ndarray, body: int) -> np.ndarray:
     day = float(times.min() // DAY)
     rows = (times - day * DAY) / SAMPLING_S
     on_grid = (rows == np.floor(rows)).all() and rows.max() < _TABLE_ROWS
-    return _table(day, body)[rows.astype(int)] if on_grid else _earth_fixed(times, body)
+    if on_grid:
+        return _table(day, body)[rows.astype(int)]
+    return _off_the_table(times.astype(float).tobytes(), body).copy()
+
+
+@lru_cache(maxsize=4)  # the satellites of an orbit file share their epochs
+def _off_the_table(times: bytes, body: int) -> np.ndarray:
+    return _earth_fixed(np.frombuffer(times), body)
 
 
 @lru_cache(maxsize=8)

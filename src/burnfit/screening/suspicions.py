@@ -167,12 +167,6 @@ def _before_first_stretch(
     return [Candidate(satellite, first, arc.first, (GAP,), None, after)] if late else []
 
 
-def _peers(products: Products, satellite: str) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The measured SP3 epochs, with their centres, of each satellite of the system."""
-    own_system = (series for name, series in products.precise.items() if name[0] == satellite[0])
-    return [(series.times[~series.predicted], series.centre[~series.predicted]) for series in own_system]
-
-
 def _centre_span(products: Products, satellite: str, edge: int) -> float:
     """Where the centre of a satellite's first (0) or last (-1) record begins or ends for most others.
 
@@ -180,17 +174,16 @@ def _centre_span(products: Products, satellite: str, edge: int) -> float:
     """
     series = products.precise[satellite]
     centre = series.centre[~series.predicted][edge]
-    edges = [
-        times[own][edge] for times, centres in _peers(products, satellite) if (own := centres == centre).any()
-    ]
+    edges = [span[edge] for span in products.centre_spans[satellite[0], str(centre)]]
     return float(
         np.quantile(edges, 0.4, method="lower") if edge else np.quantile(edges, 0.6, method="higher")
     )
 
 
 def _is_gap_of_whole_product(products: Products, satellite: str, first: float, last: float) -> bool:
-    peers, middle = _peers(products, satellite), (first + last) / 2
-    present = sum(bool((np.abs(times - middle) < (last - first) / 4).any()) for times, _ in peers)
+    own_system = (series for name, series in products.precise.items() if name[0] == satellite[0])
+    peers, middle = [series.times[~series.predicted] for series in own_system], (first + last) / 2
+    present = sum(bool((np.abs(times - middle) < (last - first) / 4).any()) for times in peers)
     return len(peers) >= _FEWEST_PEERS and 2 * present < len(peers)
 
 
