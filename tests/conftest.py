@@ -11,6 +11,7 @@ from hypothesis import settings
 import burnfit
 from burnfit.catalogue.ledger import digest
 from burnfit.pipeline.workers import Workers
+from burnfit.reporting import burn_plots
 from burnfit.simulation.files import write_scenario
 from tests.helpers import DATA, SIMULATED_SCENARIO
 
@@ -52,7 +53,7 @@ def once(tmp_path_factory):
 def shared_tasks(once):
     """A task of `estimate` depends on its arguments alone, so tests that ask for the same one share it.
 
-    Those that go to a pool or a cluster are always run.
+    So do a burn's plots. Tasks that go to a pool or a cluster are always run.
     """
     real_map = Workers.map
 
@@ -68,7 +69,8 @@ def shared_tasks(once):
             workers, stage, partial(remembered, function) if is_ours else function, tasks, **options
         )
 
-    with patch.object(Workers, "map", sharing_map):
+    plots = partial(remembered, burn_plots.burn_plots)
+    with patch.object(Workers, "map", sharing_map), patch.object(burn_plots, "burn_plots", plots):
         yield
 
 

@@ -23,7 +23,7 @@ class Block:
 
     The rows are: code, with the receiver clock in it; the phase's change in 30 s, without it; the sine of
     the elevation; the prediction's sigma; code against the forward and the backward arc; the line of sight;
-    and how far a turn in yaw could move the satellite's antenna along it in 30 s.
+    and how far a turn in yaw, or a new position for the station, could change the range in 30 s.
     """
 
     station: str

@@ -1,6 +1,7 @@
 """The orbits and clocks that the detectors hold the data against."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -142,6 +143,17 @@ class Prediction(Ephemeris):
             np.mean(1 / (2 / norm(s[:, :3]) - dot(s[:, 3:], s[:, 3:]) / GM_EARTH)) for s in states
         )
         return Bracket(forward, backward, float(after - before))
+
+    def _spans(self, first: float, last: float) -> Table:
+        """That of the products alone, with the satellites whose unhealthy records are usable too."""
+        plain, records = self.products_alone._on_grid(first, last), self.products.broadcast
+        table = plain
+        for name, own in records.items():
+            if len(self._usable_records(name, own)) > broadcast.is_healthy(own).sum():
+                table = deepcopy(plain) if table is plain else table
+                course, pattern = self.course(name, table.times), self.products.pattern(name, table.times[0])
+                table.enter(self.satellites.index(name), course, pattern)
+        return table
 
     def _follow(self, satellite: str, table: Table, column: int) -> None:
         """Put the new orbit in wherever the table still has the old one. Its clock stays."""

@@ -21,6 +21,8 @@ from burnfit_orbit.vectors import cross, dot, norm, unit
 
 _POSITION_STEP_S = 300.0
 _WRONG_POSITION_M = 3.0
+_SIGHT_RAD_S = 1.5e-4  # at which a line of sight turns
+_JUST_RELOCATED_S = 240.0
 _FEWEST_SATELLITES = 3  # for a median that one bad satellite cannot move
 _TURNING_COSINE = np.cos(np.radians(15))  # from the line of the Sun and the Earth: the shadow is as wide
 _SWING_M_S = {"G": 0.0008, "R": 0.0024, "E": 0.0003, "C": 0.001}  # the antenna's offset times the yaw rate
@@ -34,7 +36,7 @@ class StationStream:
         self._site: Site | None = None
         self._origin, self._position_sigma = np.zeros(3), 0.0
         self._normal, self._sum = np.zeros((3, 3)), np.zeros(3)
-        self._tried = False
+        self._tried, self._relocated = False, (-np.inf, 0.0)  # when, and by how much
         self._recent: Signals | None = None
 
     @property
@@ -52,7 +54,7 @@ class StationStream:
             if self._site is None:
                 part = self._locate(part, prediction)
             elif self._recent is not None and _hours(self._recent)[-1] != _hours(part)[0]:
-                self._relocate(self._site)
+                self._relocate(self._site, part.times[0])
             if self._site is not None:
                 blocks.append(self._block(self._site, part, prediction))
         return blocks
@@ -71,11 +73,11 @@ class StationStream:
             self._tried = True  # the next tries come at intervals
         return signals[:0]
 
-    def _relocate(self, site: Site) -> None:
+    def _relocate(self, site: Site, time: float) -> None:
         if np.linalg.eigvalsh(self._normal)[0] > 2:
             position = self._origin + np.linalg.solve(self._normal, self._sum)
-            if norm(position - site.position) > _WRONG_POSITION_M:
-                self._site = replace(site, position=position)
+            if (shift := float(norm(position - site.position))) > _WRONG_POSITION_M:
+                self._site, self._relocated = replace(site, position=position), (time, shift)
             self._position_sigma = 1.0
 
     def _block(self, site: Site, new: Signals, prediction: Prediction) -> Block:
@@ -100,6 +102,9 @@ class StationStream:
         values[frames.SIGMA] = np.hypot(residuals.sigma, self._position_sigma)
         values[frames.SIGHT] = np.moveaxis(residuals.line_of_sight[residuals.index], 2, 0)
         values[frames.TURN] = _turns(site, signals, values[frames.SIGHT], residuals.unclocked)
+        # Every rate steps when the position does, each by its own amount, just as at a faint burn.
+        when, shift = self._relocated
+        values[frames.TURN, signals.times < when + _JUST_RELOCATED_S] += shift * _SIGHT_RAD_S * SAMPLING_S
         if self._with_brackets:
             _add_brackets(values, site, signals, residuals, prediction)
         epoch, column = np.nonzero(np.isfinite(code[skip:]))

@@ -7,7 +7,7 @@ from burnfit.basics.gpstime import DAY, HOUR
 from burnfit.gnss.group_delays import broadcast_clock_bias_s
 from burnfit_orbit.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S, EARTH_SPIN, GM_EARTH, J2
 from burnfit_orbit.runge_kutta import runge_kutta_step
-from burnfit_orbit.vectors import cross, dot, norm, rotate_z
+from burnfit_orbit.vectors import cross, dot, rotate_z
 
 # How far from its reference time a record is used, s. Galileo's are fitted only from that time onwards.
 VALID_S = {"G": 7200.0, "J": 3600.0, "E": 7200.0, "C": 3600.0, "R": 1800.0}
@@ -20,6 +20,10 @@ _BEIDOU_EARTH_RATE_RAD_S = 7.292115e-5
 _COS_TILT, _SIN_TILT = np.cos(np.radians(5)), np.sin(np.radians(5))
 BEIDOU_GEO_FRAME = np.array([[1, 0, 0], [0, _COS_TILT, _SIN_TILT], [0, -_SIN_TILT, _COS_TILT]])
 _GLONASS_STEPS = 12
+_ONES, _J2_TERMS, _TURN = np.ones((3, 1)), np.array([1.0, 1.0, 3.0]), cross(EARTH_SPIN, np.eye(3))
+_ROTATING = np.block(
+    [[np.zeros((3, 3)), -_TURN @ _TURN], [np.eye(3), -2 * _TURN]]
+)  # centrifugal and Coriolis
 
 
 def is_healthy(records: np.ndarray) -> np.ndarray:
@@ -114,26 +118,25 @@ def kepler_positions(satellite: str, records: np.ndarray, elapsed: np.ndarray) -
     return rotate_z(position, -earth_rate * elapsed)
 
 
-def rotating_acceleration(position: np.ndarray, velocity: np.ndarray) -> np.ndarray:
-    """Gravity with the Earth's flattening, plus the centrifugal and Coriolis terms."""
-    apparent = cross(-EARTH_SPIN, 2 * velocity + cross(EARTH_SPIN, position))
-    return gravity(position) + apparent
+def earth_fixed_rate(state: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """The rate of positions and velocities in the rotating frame, under `gravity` and a further pull."""
+    rate = state @ _ROTATING
+    rate[:, 3:] += gravity(state[:, :3]) + pull
+    return rate
 
 
 def gravity(position: np.ndarray) -> np.ndarray:
     """The central term and J2, in any frame whose z axis is the Earth's."""
-    radius = norm(position)[:, None]
-    flattening = 1.5 * J2 * (EARTH_RADIUS_M / radius) ** 2 * ([1, 1, 3] - 5 * (position[:, 2:] / radius) ** 2)
-    return -GM_EARTH / radius**3 * position * (1 + flattening)
+    squares = position**2
+    inverse = 1 / (squares @ _ONES)
+    flattening = 1.5 * J2 * EARTH_RADIUS_M**2 * inverse * (_J2_TERMS - 5 * inverse * squares[:, 2:])
+    return -GM_EARTH * inverse**1.5 * position * (1 + flattening)
 
 
 def _glonass(records: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
-    def rate(state: np.ndarray, _: int) -> np.ndarray:
-        return np.hstack([state[:, 3:], rotating_acceleration(state[:, :3], state[:, 3:]) + lunisolar])
-
     state = np.column_stack([records[name] for name in ("x", "y", "z", "vx", "vy", "vz")])
     lunisolar = np.column_stack([records[name] for name in ("ax", "ay", "az")])
     step = elapsed[:, None] / _GLONASS_STEPS
     for _ in range(_GLONASS_STEPS):
-        state = runge_kutta_step(rate, state, step)
+        state = runge_kutta_step(lambda own, _: earth_fixed_rate(own, lunisolar), state, step)
     return state

@@ -9,10 +9,11 @@ from burnfit.basics import gpstime
 from burnfit.basics.constants import SAMPLING_S
 from burnfit.basics.gpstime import DAY
 from burnfit_orbit.constants import ASTRONOMICAL_UNIT_M, GM_MOON, GM_SUN
-from burnfit_orbit.vectors import norm, rotate_z
+from burnfit_orbit.vectors import dot, rotate_z
 
 _GPS_EPOCH_JD = 2444244.5
 _TT_AHEAD_S = 51.184
+_GMS = np.array([GM_SUN, GM_MOON])
 _TABLE_ROWS = 2 * 2880
 _NODES = np.linspace(0, 1, 9)  # of a day; a chord between two takes 0.01 % off the Moon's distance
 
@@ -33,13 +34,15 @@ def moon(times: np.ndarray) -> np.ndarray:
     return _looked_up(times, 1)
 
 
-def attraction(positions: np.ndarray, sun: np.ndarray, moon: np.ndarray) -> np.ndarray:
-    """The pull of the Sun and the Moon on satellites, less that on the Earth, m/s²."""
-    total = np.zeros_like(positions)
-    for gm, body in ((GM_SUN, sun), (GM_MOON, moon)):
-        offset = body - positions
-        total += gm * (offset / norm(offset)[..., None] ** 3 - body / norm(body)[..., None] ** 3)
-    return total
+def pull(offsets: np.ndarray) -> np.ndarray:
+    """Of the Sun and the Moon together, m/s², on points from which they lie at these offsets, (..., 2, 3)."""
+    return np.einsum("...b,...bi->...i", _GMS * dot(offsets, offsets) ** -1.5, offsets)
+
+
+def attraction(positions: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Their pull on satellites, less that on the Earth."""
+    bodies = np.stack([sun(times), moon(times)], axis=1)
+    return pull(bodies - positions[:, None]) - pull(bodies)
 
 
 def _looked_up(times: np.ndarray, body: int) -> np.ndarray:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from burnfit.gnss import broadcast, sky
+from burnfit.gnss import broadcast
+from burnfit.gnss.rough_flight import flown
 from burnfit_orbit.constants import EARTH_SPIN, GM_EARTH
-from burnfit_orbit.runge_kutta import runge_kutta_step
 from burnfit_orbit.vectors import cross, dot, norm, rac_axes
 
 _STEPS = 72  # ten minutes each, at most
@@ -31,17 +31,7 @@ def _axis(states: np.ndarray) -> np.ndarray:
 
 
 def _carried(states: np.ndarray, origin: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Under J2, the Sun and the Moon, in the rotating frame."""
-    nodes = np.linspace(origin, target, 2 * _STEPS + 1)
-    sun, moon = (body(nodes.ravel()).reshape(*nodes.shape, 3) for body in (sky.sun, sky.moon))
-    step = (target - origin)[:, None] / _STEPS
-
-    def rate(state: np.ndarray, node: int) -> np.ndarray:
-        position, velocity = state[:, :3], state[:, 3:]
-        pull = sky.attraction(position, sun[node], moon[node])
-        return np.hstack([velocity, broadcast.rotating_acceleration(position, velocity) + pull])
-
-    state = np.hstack([states[:, :3], states[:, 3:] - cross(EARTH_SPIN, states[:, :3])])
-    for node in range(0, 2 * _STEPS, 2):
-        state = runge_kutta_step(rate, state, step, node)
+    """The velocities are inertial."""
+    earth_fixed = np.hstack([states[:, :3], states[:, 3:] - cross(EARTH_SPIN, states[:, :3])])
+    *_, state = flown(earth_fixed, np.linspace(origin, target, 2 * _STEPS + 1))
     return np.hstack([state[:, :3], state[:, 3:] + cross(EARTH_SPIN, state[:, :3])])

@@ -49,9 +49,7 @@ def velocity_kicks(series: Series) -> tuple[np.ndarray, np.ndarray]:
     records shows in both, and the two kicks add up to its ΔV.
     """
     step, angle = series.times[1] - series.times[0], EARTH_RATE_RAD_S * (series.times - series.times[0])
-    acceleration = gravity(series.positions) + sky.attraction(
-        series.positions, sky.sun(series.times), sky.moon(series.times)
-    )
+    acceleration = gravity(series.positions) + sky.attraction(series.positions, series.times)
     position, acceleration = rotate_z(series.positions, angle), rotate_z(acceleration, angle)
     remainder = np.pad(np.diff(acceleration, 4, axis=0), ((1, 1), (0, 0)), "edge") * step / 240
     integral = step * (acceleration[1:-1] + np.diff(acceleration, 2, axis=0) / 12) - remainder

@@ -1,16 +1,17 @@
 """The true orbits and clocks of a simulation."""
 
+from itertools import islice
+
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
 from burnfit.basics.constants import LIGHT_M_S, SAMPLING_S
 from burnfit.basics.gpstime import HOUR
-from burnfit.gnss import sky
-from burnfit.gnss.broadcast import is_beidou_geo, rotating_acceleration
+from burnfit.gnss.broadcast import is_beidou_geo
+from burnfit.gnss.rough_flight import flown
 from burnfit.simulation.flight import Flight
 from burnfit.simulation.scenario import Scenario
 from burnfit_orbit.constants import EARTH_SPIN, GM_EARTH
-from burnfit_orbit.runge_kutta import runge_kutta_step
 from burnfit_orbit.vectors import cross, rotate_z
 
 _GEOSYNCHRONOUS_M = 42_164_200.0
@@ -144,21 +145,6 @@ def _initial_state(name: str) -> np.ndarray:
 def _integrate(initial: np.ndarray, first: float, last: float) -> list[BSpline]:
     """A spline of Earth-fixed position and velocity for each satellite."""
     elapsed = np.arange(0, last - first + 12 * _STEP_S, _STEP_S / 2)
-    sun, moon = sky.sun(first + elapsed), sky.moon(first + elapsed)
-
-    def rate(state: np.ndarray, node: int) -> np.ndarray:
-        position, velocity = state[:, :3], state[:, 3:]
-        return np.hstack(
-            [
-                velocity,
-                rotating_acceleration(position, velocity) + sky.attraction(position, sun[node], moon[node]),
-            ]
-        )
-
     state = np.hstack([initial[:, :3], initial[:, 3:] - cross(EARTH_SPIN, initial[:, :3])])
-    kept = []
-    for node in range(0, len(elapsed) - 2, 2):
-        if node % 8 == 0:
-            kept.append(state)
-        state = runge_kutta_step(rate, state, _STEP_S, node)
+    kept = list(islice(flown(state, first + elapsed[:, None]), 0, None, 4))
     return [make_interp_spline(elapsed[::8][: len(kept)], series, 9) for series in np.stack(kept, axis=1)]
