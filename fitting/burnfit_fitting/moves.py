@@ -8,7 +8,7 @@ import numpy as np
 from burnfit_fitting.design import kinds
 from burnfit_fitting.fit import Fit
 from burnfit_fitting.least_squares import Adjustment, Weights, triangle_of
-from burnfit_fitting.model import Burn, ClockFault, Hypothesis, clock_polynomials, steady_burn
+from burnfit_fitting.model import Burn, ClockFault, Hypothesis, steady_burn
 from burnfit_fitting.shapes import Shapes
 from burnfit_fitting.timing import scan
 
@@ -104,7 +104,7 @@ def _clock_faults(best: Fit, base: Hypothesis, adjustment: Adjustment) -> Iterat
         return
 
     def polynomial(design: np.ndarray, observed: np.ndarray, terms: int) -> tuple[float, ClockFault]:
-        partials = design @ clock_polynomials(epochs, epochs, terms)
+        partials = np.tensordot(design, model.clock_polynomials[:, :, :terms], 1).transpose(1, 0, 2)
         ridge = np.broadcast_to(1e-6 * np.eye(terms), (len(epochs), terms, terms))
         bases = np.linalg.qr(np.hstack([partials, ridge]))[0][:, : len(epochs)]
         gains = np.cumsum((observed @ bases) ** 2 - search.clock_term_chi2, axis=1)

@@ -52,12 +52,10 @@ class _Trial:
             [design @ absorbed - columns, -absorbed / sigmas[:, None], np.kron(prior, [0, 1])]
         )
 
-    def linear_step(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """The Gauss-Newton step in the timing, its sigmas, and what it would take off χ²."""
-        step, covariance, left = regress(
-            -self.slopes, self.residuals, np.full(self.slopes.shape[1], _ANY_STEP_S)
-        )
-        return step, np.sqrt(np.abs(np.diag(covariance))), self.chi2 - float(left @ left)
+        step, cofactor, left = regress(-self.slopes, self.residuals, np.full(2 * len(burns), _ANY_STEP_S))
+        self.promise = self.chi2 - float(left @ left)  # what a linear step would take off χ²
+        reach = np.abs(step) + np.sqrt(np.abs(np.diag(cofactor)))
+        self.looseness = reach.reshape(-1, 2).max(axis=1) / lengths  # how far each may yet move, in durations
 
 
 def timed(
@@ -75,7 +73,7 @@ def timed(
     low = np.ravel([(window[0] - b.epoch - 1e-3, settings.shortest_burn_s) for b in start.burns])
     high = np.ravel([(window[1] - b.epoch + 1e-3, settings.longest_burn_s) for b in start.burns])
     guess = np.ravel([(0.0, burn.duration) for burn in start.burns])
-    if start.linear_step()[2] < _SETTLED_CHI2 and (guess == np.clip(guess, low, high)).all():
+    if start.promise < _SETTLED_CHI2 and (guess == np.clip(guess, low, high)).all():
         return start.burns, start.chi2
 
     @cache  # the search asks for the slopes where it has just been
@@ -90,7 +88,7 @@ def timed(
         """Zero, which ends the search, where no step could matter."""
         trial = at(*timing)
         enough = max(_SETTLED_CHI2, _HOPELESS_SHARE * (trial.chi2 - useless_chi2))
-        return trial.slopes * (trial.linear_step()[2] > enough)
+        return trial.slopes * (trial.promise > enough)
 
     limits = {"bounds": (low, high), "x_scale": 30.0, "xtol": 1e-5, "ftol": 1e-5, "max_nfev": 30}
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -101,16 +99,18 @@ def timed(
 def _with_likely_durations(model: LinearModel, adjustment: Adjustment, start: _Trial) -> _Trial:
     """χ² is flat in duration below the sampling, where no local method could leave a poor start. A steady
     burn is therefore tried at all lengths, unless the data already hold it near to its own."""
-    settings, (step, sigmas, _) = model.rules.fit, start.linear_step()
+    settings, untried = model.rules.fit, [index for index, burn in enumerate(start.burns) if not burn.shape]
     durations = np.geomspace(settings.shortest_burn_s, settings.longest_burn_s, _TRIAL_DURATIONS)
-    for index, reach in enumerate((np.abs(step) + sigmas).reshape(-1, 2).max(axis=1)):
-        burns = list(start.burns)
-        if burns[index].shape is None and reach > _HELD_SHARE * burns[index].duration:
-            found = profile(model, adjustment, burns, index, durations)
-            best = np.argmin(found.chi2 + _length_prior(durations) ** 2)
-            epoch = float(np.clip(found.values[best, 3], *model.evidence.window))
-            burns[index] = Burn(epoch, durations[best], burns[index].dv)
-            start = min(start, _Trial(model, adjustment, burns), key=lambda trial: trial.chi2)
+    while untried:
+        burns, looseness = list(start.burns), start.looseness
+        if looseness[index := max(untried, key=lambda index: looseness[index])] < _HELD_SHARE:
+            break
+        untried.remove(index)
+        found = profile(model, adjustment, burns, index, durations)
+        best = np.argmin(found.chi2 + _length_prior(durations) ** 2)
+        epoch = float(np.clip(found.values[best, 3], *model.evidence.window))
+        burns[index] = Burn(epoch, durations[best], burns[index].dv)
+        start = min(start, _Trial(model, adjustment, burns), key=lambda trial: trial.chi2)
     return start
 
 
