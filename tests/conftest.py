@@ -1,3 +1,4 @@
+import gc
 import os
 import pickle
 from functools import partial
@@ -13,10 +14,14 @@ from burnfit.catalogue.ledger import digest
 from burnfit.pipeline.workers import Workers
 from burnfit.reporting import burn_plots
 from burnfit.simulation.files import write_scenario
+from burnfit_orbit import jvm
 from tests.helpers import DATA, SIMULATED_SCENARIO
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+gc.set_threshold(20_000)  # as the command line has it
+# A test process lives long enough for Java's optimising compiler to pay.
+jvm._OPTIONS = tuple(option for option in jvm._OPTIONS if "TieredStopAtLevel" not in option)
 
 
 @pytest.fixture(scope="session")
@@ -63,11 +68,10 @@ def shared_tasks(once):
 
         return pickle.loads(once(f"{function.__name__}-{digest(task)}", fill).read_bytes())
 
-    def sharing_map(workers, stage, function, tasks, **options):
+    def sharing_map(workers, stage, function, tasks, **_):
         is_ours = function.__module__.startswith("burnfit.") and not workers.executor
-        return real_map(
-            workers, stage, partial(remembered, function) if is_ours else function, tasks, **options
-        )
+        own = partial(remembered, function) if is_ours else function
+        return real_map(workers, stage, own, tasks, threaded=False)  # the other core has its own tests
 
     plots = partial(remembered, burn_plots.burn_plots)
     with patch.object(Workers, "map", sharing_map), patch.object(burn_plots, "burn_plots", plots):

@@ -18,6 +18,9 @@ def test_whitening_inverts_the_covariance(seed, sizes, shared_count):
     covariance, identity = Covariance(parts, shared), np.eye(sum(sizes))
     inverse = np.linalg.inv(linalg.block_diag(*parts) + shared @ shared.T)
     assert covariance.whiten_transposed(covariance.whiten(identity)) == pytest.approx(inverse, abs=1e-9)
+    assert np.array([covariance.weights_of(row) for row in range(len(inverse))]) == pytest.approx(
+        inverse, abs=1e-9
+    )
     assert covariance.weights == pytest.approx(np.diag(inverse), abs=1e-9)
 
 

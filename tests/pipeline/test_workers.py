@@ -10,18 +10,16 @@ from distributed import Client, LocalCluster
 
 import burnfit
 from burnfit.pipeline.workers import workers
+from tests.helpers import run_apart
 
 SATELLITES = ["C19", "C23", "G22", "G32"]
 
 
 @pytest.fixture(scope="module")
 def alone(once, data):
-    return burnfit.load(
-        once(
-            "some-of-ten-days",
-            lambda out: burnfit.estimate(data / "ten-days-2019", satellites=SATELLITES, out=out),
-        )
-    )
+    """From one process, with its threads and with no task shared."""
+    call = "estimate", data / "ten-days-2019", "--sat", ",".join(SATELLITES), "--out"
+    return burnfit.load(once("some-of-ten-days", lambda out: run_apart(*call, out)))
 
 
 def test_two_processes_give_the_same_result_as_one(data, alone):
