@@ -63,6 +63,8 @@ def run(periods: Sequence[PeriodFiles], request: Request, ledger: Ledger, worker
         _with_files(c, own, request) for own in suspicions for c in own.own_candidates if request.wants(c)
     ]
     pending = [item for item in asked if item.key not in ledger.outcomes]
+    if not workers.executor and any(item.stations for item in pending):
+        pass_models.load_early()  # while Orekit propagates the arcs
     pending = _compare_arcs(pending, settings, ledger, workers)
     _fit(pending, settings, ledger, workers)
     for own in suspicions:
@@ -102,8 +104,6 @@ def _fit(pending: Sequence[_OpenCandidate], settings: Settings, ledger: Ledger, 
     refit."""
     readings: _Readings = {}
     open_items = list(pending)
-    if not workers.executor and any(item.wanted() for item in pending):
-        pass_models.load_early()
     for is_last in (False, True):
         while _read_more(open_items, pending, readings, settings, workers):
             pass
