@@ -11,7 +11,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 
 from burnfit_orbit.constants import EARTH_RADIUS_M, GM_EARTH
 from burnfit_orbit.errors import PropagationError
-from burnfit_orbit.frames import gcrf, itrf
+from burnfit_orbit.frames import gcrf, gravity_frame, itrf
 from burnfit_orbit.jvm import ONE_AT_A_TIME, date, java, orekit, vector
 from burnfit_orbit.streams import as_rows, dates, method
 
@@ -125,7 +125,7 @@ def force_models(forces: KnownForces) -> tuple[Any, ...]:
     degree = forces.gravity_degree
     field = orekit("forces.gravity.potential.GravityFieldFactory").getNormalizedProvider(degree, degree)
     models = [
-        orekit("forces.gravity.HolmesFeatherstoneAttractionModel")(itrf(), field),
+        orekit("forces.gravity.HolmesFeatherstoneAttractionModel")(gravity_frame(), field),
         orekit("forces.gravity.ThirdBodyAttraction")(sun),
         orekit("forces.gravity.ThirdBodyAttraction")(moon),
     ]
@@ -133,7 +133,7 @@ def force_models(forces: KnownForces) -> tuple[Any, ...]:
         conventions = orekit("utils.IERSConventions").IERS_2010
         ut1 = orekit("time.TimeScalesFactory").getUT1(itrf().getTransformProvider().getEOPHistory())
         tides = orekit("forces.gravity.SolidTides")
-        earth = itrf(), field.getAe(), field.getMu(), field.getTideSystem()
+        earth = gravity_frame(), field.getAe(), field.getMu(), field.getTideSystem()
         models.append(tides(*earth, False, _CACHE_STEP_S, 6, conventions, ut1, sun, moon))
     if forces.relativity:
         models.append(orekit("forces.gravity.Relativity")(GM_EARTH))

@@ -9,7 +9,7 @@ from burnfit_fitting.model import Burn
 from burnfit_orbit import datafiles
 from burnfit_orbit.dynamics import Dynamics, earth_orientation_status
 from burnfit_orbit.empirical import ForcePriors
-from burnfit_orbit.frames import Sky, gcrf, itrf
+from burnfit_orbit.frames import Sky, gcrf, gravity_frame, itrf
 from burnfit_orbit.jvm import ONE_AT_A_TIME, date, vector
 from burnfit_orbit.propagation import KnownForces, propagate
 
@@ -40,6 +40,24 @@ def test_interpolated_earth_rotation_agrees_with_orekit_to_a_millimetre():
         for t in TIMES
     ]
     assert np.abs(own - np.array(exact)).max() < 0.001
+
+
+def test_the_gravity_field_turns_with_the_earth_between_its_nodes():
+    propagate(EPOCH, STATE, (), EPOCH, EPOCH + 60, KnownForces())
+    for time in TIMES + 123:
+        turn = gravity_frame().getStaticTransformTo(itrf(), date(time)).getRotation()
+        assert turn.getAngle() < 1e-8
+
+
+def test_a_propagation_does_not_depend_on_those_before_it():
+    def flown(epoch):
+        return propagate(epoch, STATE, (), epoch, epoch + DAY / 4, KnownForces())(np.array([epoch + DAY / 4]))
+
+    first = flown(EPOCH + 123.4)
+    for months in range(12):  # enough to push the first nodes out of Orekit's caches
+        flown(EPOCH + 777.7 + (months + 1) * 40 * DAY)
+    flown(EPOCH - 5000.5)
+    assert (flown(EPOCH + 123.4) == first).all()
 
 
 def test_a_date_past_the_earth_orientation_table_is_known_to_be():
