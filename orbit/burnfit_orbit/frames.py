@@ -11,7 +11,9 @@ from burnfit_orbit.jvm import ONE_AT_A_TIME, date, orekit
 
 _NODE_STEP_S = 3600.0
 _NODES_A_DAY = 24
-_KEPT_NODES = 10, 30 * 86400.0, 86400.0  # runs of them, the length of each, and the gap that starts another
+# Runs of nodes that are kept, the length of one, and the gap that starts a new one. With several runs,
+# Orekit would start one in the middle of a propagation, off the hour.
+_KEPT_NODES = 1, 30 * 86400.0, 5 * 86400.0
 
 
 @cache

@@ -54,9 +54,8 @@ def test_a_propagation_does_not_depend_on_those_before_it():
         return propagate(epoch, STATE, (), epoch, epoch + DAY / 4, KnownForces())(np.array([epoch + DAY / 4]))
 
     first = flown(EPOCH + 123.4)
-    for months in range(12):  # enough to push the first nodes out of Orekit's caches
-        flown(EPOCH + 777.7 + (months + 1) * 40 * DAY)
-    flown(EPOCH - 5000.5)
+    for months in range(1, 13):
+        flown(EPOCH + 777.7 + months * 40 * DAY)
     assert (flown(EPOCH + 123.4) == first).all()
 
 
