@@ -1,5 +1,6 @@
 """The readers against other people's readers, on real files."""
 
+import gzip
 import warnings
 
 import georinex
@@ -10,6 +11,7 @@ import sp3
 
 import burnfit
 from burnfit.basics import gpstime
+from burnfit.basics.gpstime import iso
 from burnfit.formats.rinex_navigation import read_navigation
 from burnfit.formats.rinex_observation import read_observations
 from burnfit.formats.sp3 import read_sp3
@@ -153,3 +155,12 @@ def test_rinex_4_records_of_every_system_meet_their_neighbours(data):
                 assert np.linalg.norm(states[0, :3] - states[1, :3]) < 15
                 checked.add(name[0])
     assert checked >= set("GREC")
+
+
+def test_epochs_that_crx2rnx_passes_over_are_reported(data, tmp_path):
+    lines = gzip.decompress((data / "added-burns-2016" / "badg0440.16d.gz").read_bytes()).splitlines(True)
+    (path := tmp_path / "badg0440.16d").write_bytes(b"".join([*lines[:4999], b"3&xx\n", *lines[5003:]]))
+    found = read_observations(str(path), read_text(str(path)))
+    last_good = found.times[np.argmax(np.diff(found.times))]
+    assert len(found.times) == 2860
+    assert f"Hatanaka data of the epochs after {iso(last_good, 0)} are damaged" in found.problems[0].reason

@@ -20,6 +20,7 @@ from burnfit.formats.rinex_header import (
 _FIELD = 16  # F14.3, the loss-of-lock digit and the signal strength
 _CHUNK = 6000  # records parsed at once: few enough to stay in the processor's cache
 _FEW_LINES = 200  # are read sooner one by one
+_LOST_IN_EXPANDING = "skipped by CRX2RNX"  # the comment that it leaves in their place
 _POWER_FAILURE, _STARTS_MOVING, _NEW_SITE, _SLIP_RECORDS = 1, 2, 3, 6
 
 Wanted = Callable[[str, str], bool]
@@ -125,6 +126,11 @@ def read_epochs(
             break
         if event:
             block = [lines[index].decode("latin-1") for index in range(row + 1, end)]
+            if any(_LOST_IN_EXPANDING in text for text in block):
+                since = f" after {gpstime.iso(times[-1], 0)}" if times else ""
+                faults.append(
+                    (row + lines.first_number, f"the Hatanaka data of the epochs{since} are damaged")
+                )
             moving = flag == _STARTS_MOVING or run.header.moving and flag != _NEW_SITE
             changed = updated(path, replace(run.header, moving=moving), block, row + 1 + lines.first_number)
             if changed != run.header:
