@@ -10,7 +10,7 @@ from burnfit_orbit import datafiles
 from burnfit_orbit.dynamics import Dynamics, earth_orientation_status
 from burnfit_orbit.empirical import ForcePriors
 from burnfit_orbit.frames import Sky, gcrf, gravity_frame, itrf
-from burnfit_orbit.jvm import ONE_AT_A_TIME, date, vector
+from burnfit_orbit.jvm import ONE_AT_A_TIME, date, java, vector
 from burnfit_orbit.propagation import KnownForces, propagate
 
 EPOCH, STATE = parse("2016-02-13"), np.array([26560e3, 0, 0, 0, 2222.0, 3173.0])
@@ -57,6 +57,18 @@ def test_a_propagation_does_not_depend_on_those_before_it():
     for months in range(1, 13):
         flown(EPOCH + 777.7 + months * 40 * DAY)
     assert (flown(EPOCH + 123.4) == first).all()
+
+
+def test_propagations_leave_no_classes_behind_in_the_jvm():
+    def loaded_after(count):
+        for _ in range(count):
+            propagate(EPOCH, STATE, (), EPOCH, EPOCH + 2 * DAY, KnownForces())
+        return (
+            java("java.lang.management.ManagementFactory").getClassLoadingMXBean().getTotalLoadedClassCount()
+        )
+
+    warm = loaded_after(5)
+    assert loaded_after(10) - warm < 10
 
 
 def test_a_date_past_the_earth_orientation_table_is_known_to_be():
