@@ -86,17 +86,13 @@ def _spin(elapsed: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=64)
 def _day_of_nodes(day: int) -> np.ndarray:
-    with ONE_AT_A_TIME:
-        return _sampled(day)
-
-
-def _sampled(day: int) -> np.ndarray:
-    bodies = orekit("bodies.CelestialBodyFactory")
-    sun, moon = bodies.getSun(), bodies.getMoon()
     nodes = np.empty((_NODES_A_DAY, 15))
-    for index, node in enumerate(nodes):
-        when = date(day * 86400.0 + index * _NODE_STEP_S)
-        node[:9] = np.ravel(gcrf().getStaticTransformTo(itrf(), when).getRotation().getMatrix())
-        node[9:12] = sun.getPosition(when, gcrf()).toArray()
-        node[12:] = moon.getPosition(when, gcrf()).toArray()
+    with ONE_AT_A_TIME:
+        bodies = orekit("bodies.CelestialBodyFactory")
+        sun, moon = bodies.getSun(), bodies.getMoon()
+        for index, node in enumerate(nodes):
+            when = date(day * 86400.0 + index * _NODE_STEP_S)
+            node[:9] = np.ravel(gcrf().getStaticTransformTo(itrf(), when).getRotation().getMatrix())
+            node[9:12] = sun.getPosition(when, gcrf()).toArray()
+            node[12:] = moon.getPosition(when, gcrf()).toArray()
     return nodes

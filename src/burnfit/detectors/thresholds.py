@@ -70,8 +70,10 @@ class CodeThresholds:
         """A new signal starts from its system's bias at that station."""
         bias, code = self._memory.bias, frame.values[CODE]
         new = np.isnan(bias) & np.isfinite(code)
+        if not new.any():
+            return
+        systems = np.array([name[0] for name in frame.satellites])
         for station in np.flatnonzero(new.any(axis=1)):
-            systems = np.array([name[0] for name in frame.satellites])
             clock = np.nan_to_num(median(code[station] - bias[station]))
             for system in np.unique(systems[new[station]]):
                 own = systems == system

@@ -21,9 +21,8 @@ _COS_TILT, _SIN_TILT = np.cos(np.radians(5)), np.sin(np.radians(5))
 BEIDOU_GEO_FRAME = np.array([[1, 0, 0], [0, _COS_TILT, _SIN_TILT], [0, -_SIN_TILT, _COS_TILT]])
 _GLONASS_STEPS = 12
 _ONES, _J2_TERMS, _TURN = np.ones((3, 1)), np.array([1.0, 1.0, 3.0]), cross(EARTH_SPIN, np.eye(3))
-_ROTATING = np.block(
-    [[np.zeros((3, 3)), -_TURN @ _TURN], [np.eye(3), -2 * _TURN]]
-)  # centrifugal and Coriolis
+# A state times this is its velocity, and its centrifugal and Coriolis acceleration.
+_ROTATING = np.block([[np.zeros((3, 3)), -_TURN @ _TURN], [np.eye(3), -2 * _TURN]])
 
 
 def is_healthy(records: np.ndarray) -> np.ndarray:
