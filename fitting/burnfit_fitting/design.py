@@ -8,7 +8,7 @@ import numpy as np
 
 from burnfit_fitting.evidence import AFTER, BEFORE, RANGES, Block, Evidence
 from burnfit_fitting.least_squares import Adjustment, Weights, unit_errors
-from burnfit_fitting.model import Burn, ClockFault, Dynamics, FitError, Orbit, clock_polynomials
+from burnfit_fitting.model import Burn, ClockFault, Dynamics, FitError, Orbit
 from burnfit_fitting.settings import Rules
 
 ORBIT = "orbit"
@@ -193,12 +193,6 @@ class LinearModel:
         """The whitened partials of the satellite's clock at each epoch of the ranges."""
         (ranges,) = (block for block in self.evidence.blocks if block.side == RANGES)
         return self.of_block(ranges, 1.0 * (ranges.times[:, None] == self.evidence.epochs))
-
-    @cached_property
-    def clock_polynomials(self) -> np.ndarray:
-        """From each epoch of the ranges on, latest first: (epoch, onset, term)."""
-        epochs, terms = self.evidence.epochs[::-1], max(self.rules.search.most_clock_terms, 2)
-        return np.ascontiguousarray(clock_polynomials(epochs, epochs, terms).transpose(1, 0, 2))
 
     def with_burns(
         self, adjustment: Adjustment, burns: Sequence[Burn], chosen: Sequence[tuple[str, int]]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from burnfit_fitting.model import FitError, Orbit, Window
+from burnfit_fitting.model import FitError, Orbit, Window, clock_polynomials
 
 BEFORE, AFTER, RANGES = "before", "after", "ranges"
 WATCH_MARGIN_S, WATCHED_SHARE = 120.0, 0.6
@@ -32,7 +32,9 @@ class Covariance:
         """W times the columns, where WᵀW = C⁻¹."""
         rows = self._by_part(rows)
         if self._v.size:
-            rows -= self._v @ (self._core @ (self._v.T @ rows))
+            rows -= (
+                rows.T @ self._v @ self._core.T @ self._v.T
+            ).T  # BLAS is quicker with few rows than columns
         return rows
 
     def whiten_transposed(self, rows: np.ndarray) -> np.ndarray:
@@ -133,6 +135,7 @@ class Evidence:
     blocks: tuple[Block, ...]  # the ranges, if there are any, come last
     window: Window = (np.inf, -np.inf)
     orbit_error_m: float = 0.0  # by how much its arcs may miss each other through errors of their own
+    _polynomials: dict[int, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def ranges(self) -> Ranges | None:
@@ -146,6 +149,13 @@ class Evidence:
     def epochs(self) -> np.ndarray:
         """Those of the ranges."""
         return np.unique(self.ranges.times) if self.ranges else np.zeros(0)
+
+    def clock_polynomials(self, terms: int) -> np.ndarray:
+        """From each epoch of the ranges on, latest first: (epoch, onset, term)."""
+        if terms not in self._polynomials:
+            values = clock_polynomials(self.epochs[::-1], self.epochs[::-1], terms)
+            self._polynomials[terms] = np.ascontiguousarray(values.transpose(1, 0, 2))
+        return self._polynomials[terms]
 
 
 def _cholesky(matrix: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from burnfit_fitting.shapes import Shapes
 from burnfit_fitting.timing import scan
 
 _PLACES = 3  # the best few in a scan
+_GAIN_SHARE = 0.6  # of the best; a place that lies between two epochs of the scan loses less than the rest
 _SHORT_S = 30.0
 _LENGTHS_S = (_SHORT_S, 300.0)
 HOPELESS_CHI2 = 1e4  # no variance factor makes up for so much
@@ -50,7 +51,8 @@ def added(
     adjustment, search = free(best, base, weights), best.model.rules.search
     epochs, gains, dvs, _ = scan(best.model, adjustment)
     padded = np.pad(gains, 1, constant_values=-np.inf)
-    peaks = np.flatnonzero((gains > padded[:-2]) & (gains >= padded[2:]) & (gains > search.confirm_chi2 / 2))
+    least = max(search.confirm_chi2 / 2, min(_GAIN_SHARE * gains.max(), gains.max() - HOPELESS_CHI2))
+    peaks = np.flatnonzero((gains > padded[:-2]) & (gains >= padded[2:]) & (gains > least))
     for peak in peaks[np.argsort(-gains[peaks])][:_PLACES]:
         duration = removed.duration if isinstance(removed, Burn) else _SHORT_S
         yield base.adding(Burn(epochs[peak], duration, dvs[peak]))
@@ -104,7 +106,7 @@ def _clock_faults(best: Fit, base: Hypothesis, adjustment: Adjustment) -> Iterat
         return
 
     def polynomial(design: np.ndarray, observed: np.ndarray, terms: int) -> tuple[float, ClockFault]:
-        partials = np.tensordot(design, model.clock_polynomials[:, :, :terms], 1).transpose(1, 0, 2)
+        partials = np.tensordot(design, model.evidence.clock_polynomials(terms), 1).transpose(1, 0, 2)
         ridge = np.broadcast_to(1e-6 * np.eye(terms), (len(epochs), terms, terms))
         bases = np.linalg.qr(np.hstack([partials, ridge]))[0][:, : len(epochs)]
         gains = np.cumsum((observed @ bases) ** 2 - search.clock_term_chi2, axis=1)

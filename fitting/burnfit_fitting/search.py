@@ -137,7 +137,8 @@ def _promising(
     def tried(hypothesis: Hypothesis) -> tuple[float, Hypothesis]:
         burns, adjustment = hypothesis.burns, model.adjustment(weights, hypothesis.faults)
         adjustment = model.with_burns(adjustment, burns, kinds(burns, SHAPE, MISS))
-        moved, chi2 = timed(model, adjustment, burns, limit(hypothesis))
+        cost = np.nan_to_num(price(hypothesis, model), posinf=0)  # timing may yet make it admissible
+        moved, chi2 = timed(model, adjustment, burns, limit(hypothesis) - cost)
         hypothesis = hypothesis.with_burns(moved)
         return chi2 + price(hypothesis, model), hypothesis
 

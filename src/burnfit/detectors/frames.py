@@ -11,7 +11,7 @@ from burnfit.results.types import Detection
 
 CODE, STEP, SINE, SIGMA, FORWARD, BACKWARD = range(6)
 SIGHT = slice(6, 9)
-TURN = 9
+ALLOWANCE = 9
 QUANTITIES = 10
 FORGET_S = 600.0  # a satellite unseen for longer has set
 _FEWEST_EPOCHS = 20

@@ -1,7 +1,6 @@
 """The orbits and clocks that the detectors hold the data against."""
 
 from collections.abc import Sequence
-from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -77,14 +76,14 @@ class Prediction(Ephemeris):
 
     def table(self, signals: Signals) -> tuple[Table, np.ndarray]:
         """A station's own copy of the shared table, with the holes filled that it needs filled."""
-        shared, rows = super().table(signals)
-        table = Table(
-            shared.times[rows],
-            shared.vectors[rows],
-            shared.variations,
-            shared.sigma[rows],
-            shared.issue[rows],
-        )
+        shared, rows = self.products_alone.table(signals)
+        table = shared[rows]
+        for satellite in self._never_healthy.intersection(signals.satellites):
+            course, pattern = (
+                self.course(satellite, table.times),
+                self.products.pattern(satellite, table.times[0]),
+            )
+            table.enter(self.satellites.index(satellite), course, pattern)
         observed = np.isfinite(signals.values[CODE])
         holes = dict(zip(self.satellites, enumerate(np.isnan(table.vectors[:, :, 9]).T), strict=True))
         for satellite, seen in zip(signals.satellites, observed.T, strict=True):
@@ -125,6 +124,14 @@ class Prediction(Ephemeris):
         return Ephemeris(self.products, self._span_s)
 
     @cached_property
+    def _never_healthy(self) -> set[str]:
+        """The satellites whose unhealthy records are usable too."""
+        records = self.products.broadcast.items()
+        return {
+            n for n, own in records if len(self._usable_records(n, own)) > broadcast.is_healthy(own).sum()
+        }
+
+    @cached_property
     def _two_sided(self) -> list[Candidate]:
         return [c for c in screen(self.products, self._settings.screening) if c.before and c.after]
 
@@ -143,17 +150,6 @@ class Prediction(Ephemeris):
             np.mean(1 / (2 / norm(s[:, :3]) - dot(s[:, 3:], s[:, 3:]) / GM_EARTH)) for s in states
         )
         return Bracket(forward, backward, float(after - before))
-
-    def _spans(self, first: float, last: float) -> Table:
-        """That of the products alone, with the satellites whose unhealthy records are usable too."""
-        plain, records = self.products_alone._on_grid(first, last), self.products.broadcast
-        table = plain
-        for name, own in records.items():
-            if len(self._usable_records(name, own)) > broadcast.is_healthy(own).sum():
-                table = deepcopy(plain) if table is plain else table
-                course, pattern = self.course(name, table.times), self.products.pattern(name, table.times[0])
-                table.enter(self.satellites.index(name), course, pattern)
-        return table
 
     def _follow(self, satellite: str, table: Table, column: int) -> None:
         """Put the new orbit in wherever the table still has the old one. Its clock stays."""

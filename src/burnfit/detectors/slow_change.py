@@ -3,7 +3,7 @@
 import numpy as np
 
 from burnfit.basics.constants import SAMPLING_S
-from burnfit.detectors.frames import SIGMA, SINE, STEP, TURN, Frame, Memory
+from burnfit.detectors.frames import ALLOWANCE, SIGMA, SINE, STEP, Frame, Memory
 from burnfit.gnss.calibration import low_elevation
 from burnfit.gnss.statistics import median, spread
 from burnfit.settings import DetectorSettings
@@ -35,7 +35,7 @@ class SlowChanges:
 
     def __init__(self, settings: DetectorSettings) -> None:
         self._settings, self._block = settings, -np.inf
-        self._memory = Memory(total=0, count=0, rates=np.full(_KEPT, np.nan), turns=np.zeros(_KEPT))
+        self._memory = Memory(total=0, count=0, rates=np.full(_KEPT, np.nan), allowances=np.zeros(_KEPT))
 
     def step(self, frame: Frame, noise: np.ndarray, off_orbit: np.ndarray) -> dict[int, np.ndarray]:
         """By satellite, the stations at which its rate has changed in a way that no clock can cause.
@@ -50,7 +50,9 @@ class SlowChanges:
             memory.rates[:] = np.concatenate([memory.rates[1:], mean[None]])
             if block != self._block + 1:  # a gap in the data
                 memory.rates[:] = np.nan
-            memory.turns[:] = np.concatenate([memory.turns[1:], np.nan_to_num(frame.values[None, TURN])])
+            memory.allowances[:] = np.concatenate(
+                [memory.allowances[1:], np.nan_to_num(frame.values[None, ALLOWANCE])]
+            )
             memory.reset(np.array(True), "total", "count")
             self._block, found = block, self._changes(frame, noise, off_orbit)
         seen = np.isfinite(frame.values[STEP])
@@ -71,7 +73,7 @@ class SlowChanges:
             return {}
         own = np.fmax(own, gain * _scatter(baseline) * np.sqrt(1 / _RECENT + 1 / _BASELINE))
         own = np.sqrt(own**2 + (_PER_SIGMA * frame.values[SIGMA]) ** 2 + (_PER_DRIFT * drift) ** 2)
-        own = np.hypot(own, gain * self._memory.turns.max(axis=0))
+        own = np.hypot(own, gain * self._memory.allowances.max(axis=0))
         shared = gain * noise * np.sqrt((1 / _RECENT + 1 / _BASELINE) / _BLOCK_EPOCHS)
         changed = lasting & (np.abs(change) > _SIGNS_SIGMAS * own)
         found = {}

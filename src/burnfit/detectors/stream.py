@@ -101,10 +101,12 @@ class StationStream:
         values[frames.CODE], values[frames.STEP], values[frames.SINE] = code, steps, residuals.sin_elevation
         values[frames.SIGMA] = np.hypot(residuals.sigma, self._position_sigma)
         values[frames.SIGHT] = np.moveaxis(residuals.line_of_sight[residuals.index], 2, 0)
-        values[frames.TURN] = _turns(site, signals, values[frames.SIGHT], residuals.unclocked)
+        values[frames.ALLOWANCE] = _turns(site, signals, values[frames.SIGHT], residuals.unclocked)
         # Every rate steps when the position does, each by its own amount, just as at a faint burn.
         when, shift = self._relocated
-        values[frames.TURN, signals.times < when + _JUST_RELOCATED_S] += shift * _SIGHT_RAD_S * SAMPLING_S
+        values[frames.ALLOWANCE, signals.times < when + _JUST_RELOCATED_S] += (
+            shift * _SIGHT_RAD_S * SAMPLING_S
+        )
         if self._with_brackets:
             _add_brackets(values, site, signals, residuals, prediction)
         epoch, column = np.nonzero(np.isfinite(code[skip:]))

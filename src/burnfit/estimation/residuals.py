@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from burnfit.basics.gpstime import HOUR
 from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.ranging import transmitters
 from burnfit.gnss.statistics import median, runs
 from burnfit.gnss.tracking import Comparison, Track, compare_with_antenna
 from burnfit_fitting.model import Orbit
 
+_MASK_DEG = 5.0
 _SMOOTHING_EPOCHS = 15  # either side
 
 
@@ -63,11 +65,10 @@ def without_clock_line(
 
     The fit allows kilometres of offset. This only keeps its numbers small, and makes plots readable.
     """
-    seen = compare_tracks(tracks, orbit, pattern, 5.0)
-    if not seen:
+    if not (seen := _first_hour(tracks, orbit, pattern)):
         return []
     origin = min(compared.track.times[0] for compared in seen)
-    early = [(compared, compared.track.times < origin + 3600) for compared in seen]
+    early = [(compared, compared.track.times < origin + HOUR) for compared in seen]
     elapsed = np.concatenate([compared.track.times[rows] - origin for compared, rows in early])
     code = np.concatenate([compared.residuals.code[rows] for compared, rows in early])
     if rate is None:
@@ -81,6 +82,15 @@ def without_clock_line(
         line = offset - rate * (track.times - origin)
         result.append(_smoothed(replace(track, code=track.code - line, phase=track.phase - line)))
     return result
+
+
+def _first_hour(tracks: Sequence[Track], orbit: Orbit, pattern: Pattern) -> list[ComparedTrack]:
+    """At least the first hour for which the satellite is in view. Mostly the rest need not be modelled."""
+    for last in (min((track.times[0] for track in tracks), default=0.0) + 2 * HOUR, np.inf):
+        seen = compare_tracks([track.between(-np.inf, last) for track in tracks], orbit, pattern, _MASK_DEG)
+        if any(compared.track.times[0] + HOUR <= last for compared in seen):
+            break
+    return seen
 
 
 def _smoothed(track: Track) -> Track:

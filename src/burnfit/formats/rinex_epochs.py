@@ -33,11 +33,10 @@ class RegularEpochs:
     def listed_satellites(self, lines: Lines, own: slice) -> bytes:
         """The three characters of each satellite that RINEX 2 lists on these epochs' lines."""
         counts = self.counts[own]
-        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        line, place = np.divmod(within, SATELLITES_A_LINE)
-        rows, index = np.unique(np.repeat(self.rows[own], counts) + line, return_inverse=True)
-        names = lines.columns(rows, 32, 3 * SATELLITES_A_LINE).T.reshape(-1, SATELLITES_A_LINE, 3)
-        return names[index, place].tobytes()
+        epoch, line = np.nonzero(np.arange(0, counts.max(), SATELLITES_A_LINE) < counts[:, None])
+        text = lines.columns(self.rows[own][epoch] + line, 32, 3 * SATELLITES_A_LINE).T
+        left = counts[epoch] - line * SATELLITES_A_LINE
+        return text[np.arange(3 * SATELLITES_A_LINE) < 3 * left[:, None]].tobytes()
 
 
 def regular_epochs(lines: Lines, old: bool, lines_a_record: int) -> RegularEpochs:

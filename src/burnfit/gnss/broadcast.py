@@ -20,6 +20,7 @@ _BEIDOU_EARTH_RATE_RAD_S = 7.292115e-5
 _COS_TILT, _SIN_TILT = np.cos(np.radians(5)), np.sin(np.radians(5))
 BEIDOU_GEO_FRAME = np.array([[1, 0, 0], [0, _COS_TILT, _SIN_TILT], [0, -_SIN_TILT, _COS_TILT]])
 _GLONASS_STEPS = 12
+_HALF_STEP_S = 2.0**-6  # for the velocity; the chord then lies within 0.1 mm of the orbit
 _ONES, _J2_TERMS, _TURN = np.ones((3, 1)), np.array([1.0, 1.0, 3.0]), cross(EARTH_SPIN, np.eye(3))
 # A state times this is its velocity, and its centrifugal and Coriolis acceleration.
 _ROTATING = np.block([[np.zeros((3, 3)), -_TURN @ _TURN], [np.eye(3), -2 * _TURN]])
@@ -54,10 +55,8 @@ def states(satellite: str, records: np.ndarray, times: np.ndarray) -> np.ndarray
     if satellite[0] == "R":
         position, velocity = np.hsplit(_glonass(records, elapsed), 2)
     else:
-        early, position, late = (
-            kepler_positions(satellite, records, elapsed + step) for step in (-0.5, 0, 0.5)
-        )
-        velocity = late - early
+        early, late = kepler_positions(satellite, records, elapsed + [[-_HALF_STEP_S], [_HALF_STEP_S]])
+        position, velocity = (early + late) / 2, (late - early) / (2 * _HALF_STEP_S)
     return np.hstack([position, velocity + cross(EARTH_SPIN, position)])
 
 
@@ -96,46 +95,49 @@ def is_beidou_geo(satellite: str) -> bool:
 
 
 def kepler_positions(satellite: str, records: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
-    """Earth-fixed positions at seconds from each record's reference time (IS-GPS-200, Table 20-IV)."""
+    """Earth-fixed positions at seconds from each record's reference time (IS-GPS-200, Table 20-IV).
+
+    `elapsed` may have further axes in front.
+    """
     r, earth_rate = records, _BEIDOU_EARTH_RATE_RAD_S if satellite[0] == "C" else EARTH_RATE_RAD_S
     a, e = r["sqrt_a"] ** 2, r["e"]
     mean = r["m0"] + (np.sqrt(_GM.get(satellite[0], GM_EARTH) / a**3) + r["delta_n"]) * elapsed
     eccentric = mean + e * np.sin(mean)
-    for _ in range(3):
+    for _ in range(2 if e.max(initial=0) < 0.1 else 3):  # by Newton, to well below a millimetre
         eccentric -= (eccentric - e * np.sin(eccentric) - mean) / (1 - e * np.cos(eccentric))
-    latitude = np.arctan2(np.sqrt(1 - e**2) * np.sin(eccentric), np.cos(eccentric) - e) + r["omega"]
+    cos = np.cos(eccentric)
+    latitude = np.arctan2(np.sqrt(1 - e**2) * np.sin(eccentric), cos - e) + r["omega"]
     sin2, cos2 = np.sin(2 * latitude), np.cos(2 * latitude)
     latitude += r["cus"] * sin2 + r["cuc"] * cos2
-    radius = a * (1 - e * np.cos(eccentric)) + r["crs"] * sin2 + r["crc"] * cos2
+    radius = a * (1 - e * cos) + r["crs"] * sin2 + r["crc"] * cos2
     inclination = r["i0"] + r["i_dot"] * elapsed + r["cis"] * sin2 + r["cic"] * cos2
 
     x, y = radius * np.cos(latitude), radius * np.sin(latitude)
     node = r["omega0"] + r["omega_dot"] * elapsed - earth_rate * r["toe_of_week"]
-    position = rotate_z(np.column_stack([x, y * np.cos(inclination), y * np.sin(inclination)]), node)
+    position = np.stack([x, y * np.cos(inclination), y * np.sin(inclination)], axis=-1)
     if is_beidou_geo(satellite):
-        position = position @ BEIDOU_GEO_FRAME
-    return rotate_z(position, -earth_rate * elapsed)
-
-
-def earth_fixed_rate(state: np.ndarray, pull: np.ndarray) -> np.ndarray:
-    """The rate of positions and velocities in the rotating frame, under `gravity` and a further pull."""
-    rate = state @ _ROTATING
-    rate[:, 3:] += gravity(state[:, :3]) + pull
-    return rate
+        position, node = rotate_z(position, node) @ BEIDOU_GEO_FRAME, 0.0
+    return rotate_z(position, node - earth_rate * elapsed)
 
 
 def gravity(position: np.ndarray) -> np.ndarray:
     """The central term and J2, in any frame whose z axis is the Earth's."""
     squares = position**2
     inverse = 1 / (squares @ _ONES)
-    flattening = 1.5 * J2 * EARTH_RADIUS_M**2 * inverse * (_J2_TERMS - 5 * inverse * squares[:, 2:])
-    return -GM_EARTH * inverse**1.5 * position * (1 + flattening)
+    flattening = 1.5 * J2 * EARTH_RADIUS_M**2 * inverse * (_J2_TERMS - 5 * inverse * squares[..., 2:])
+    return -GM_EARTH * inverse * np.sqrt(inverse) * position * (1 + flattening)
 
 
 def _glonass(records: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
     state = np.column_stack([records[name] for name in ("x", "y", "z", "vx", "vy", "vz")])
     lunisolar = np.column_stack([records[name] for name in ("ax", "ay", "az")])
     step = elapsed[:, None] / _GLONASS_STEPS
+
+    def rate(state: np.ndarray, _: int) -> np.ndarray:
+        change = state @ _ROTATING
+        change[:, 3:] += gravity(state[:, :3]) + lunisolar
+        return change
+
     for _ in range(_GLONASS_STEPS):
-        state = runge_kutta_step(lambda own, _: earth_fixed_rate(own, lunisolar), state, step)
+        state = runge_kutta_step(rate, state, step)
     return state

@@ -58,6 +58,11 @@ class Table:
     sigma: np.ndarray
     issue: np.ndarray
 
+    def __getitem__(self, rows: np.ndarray) -> "Table":
+        return Table(
+            self.times[rows], self.vectors[rows], self.variations, self.sigma[rows], self.issue[rows]
+        )
+
     def enter(self, column: int, course: Course, pattern: Pattern) -> None:
         """Store what a course has of one satellite."""
         known = np.isfinite(course.states[:, 0])
@@ -81,7 +86,10 @@ class Table:
 
 
 class Ephemeris:
-    """The products as functions of time. Tables are built for whole multiples of `span_s`, and shared."""
+    """The products as functions of time. Tables are built for whole multiples of `span_s`, and shared.
+
+    A satellite is entered when a station first observes it.
+    """
 
     def __init__(self, products: Products, span_s: float = DAY) -> None:
         self.products, self._span_s = products, span_s
@@ -92,13 +100,19 @@ class Ephemeris:
 
     def table(self, signals: Signals) -> tuple[Table, np.ndarray]:
         """A table that serves a station's epochs, and the row for each."""
-        times = signals.times
-        slots = slots_of(times)
+        times, slots = signals.times, slots_of(signals.times)
         with self._building:
             if np.abs(times - slots).max() > _ON_GRID_S:
-                return self._table(times), np.arange(len(times))
-            table = self._on_grid(slots[0] // self._span_s, slots[-1] // self._span_s)
-        return table, np.searchsorted(table.times, slots)
+                (table, waiting), rows = self._empty(times), np.arange(len(times))
+            else:
+                table, waiting = self._on_grid(slots[0] // self._span_s, slots[-1] // self._span_s)
+                rows = np.searchsorted(table.times, slots)
+            for satellite in waiting.keys() & signals.satellites:
+                table.enter(
+                    self.satellites.index(satellite), self.course(satellite, table.times), waiting[satellite]
+                )
+                del waiting[satellite]
+        return table, rows
 
     def course(self, satellite: str, times: np.ndarray) -> Course:
         """One satellite from the best source at each time."""
@@ -107,17 +121,17 @@ class Ephemeris:
         self._from_broadcast(satellite, times, course)
         return course
 
-    def _spans(self, first: float, last: float) -> Table:
-        return self._table(np.arange(first * self._span_s, (last + 1) * self._span_s, SAMPLING_S))
+    def _spans(self, first: float, last: float) -> tuple[Table, dict[str, Pattern]]:
+        return self._empty(np.arange(first * self._span_s, (last + 1) * self._span_s, SAMPLING_S))
 
-    def _table(self, times: np.ndarray) -> Table:
+    def _empty(self, times: np.ndarray) -> tuple[Table, dict[str, Pattern]]:
+        """With the antennas of the satellites that are yet to be entered."""
         shape = len(times), len(self.satellites)
-        patterns = [self.products.pattern(name, times[0]) for name in self.satellites]
-        variations = np.array([pattern.variation for pattern in patterns])
-        table = Table(times, np.full((*shape, 10), np.nan), variations, np.zeros(shape), np.zeros(shape))
-        for column, (satellite, pattern) in enumerate(zip(self.satellites, patterns, strict=True)):
-            table.enter(column, self.course(satellite, times), pattern)
-        return table
+        patterns = {name: self.products.pattern(name, times[0]) for name in self.satellites}
+        variations = np.array([pattern.variation for pattern in patterns.values()])
+        return Table(
+            times, np.full((*shape, 10), np.nan), variations, np.zeros(shape), np.zeros(shape)
+        ), patterns
 
     def _from_precise(self, satellite: str, times: np.ndarray, course: Course) -> None:
         series = self.products.precise.get(satellite)

@@ -36,7 +36,9 @@ def moon(times: np.ndarray) -> np.ndarray:
 
 def pull(offsets: np.ndarray) -> np.ndarray:
     """Of the Sun and the Moon together, m/s², on points from which they lie at these offsets, (..., 2, 3)."""
-    return np.einsum("...b,...bi->...i", _GMS * dot(offsets, offsets) ** -1.5, offsets)
+    squares = dot(offsets, offsets)
+    each = offsets * (_GMS / (squares * np.sqrt(squares)))[..., None]
+    return each[..., 0, :] + each[..., 1, :]
 
 
 def attraction(positions: np.ndarray, times: np.ndarray) -> np.ndarray:

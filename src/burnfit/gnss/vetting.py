@@ -112,19 +112,15 @@ def _robust(centred: np.ndarray) -> np.ndarray:
 
 def _in_gps_time(signals: Signals, residuals: Residuals) -> Signals:
     """A wrong time tag shows as each satellite's range rate times the error."""
-    code, rate, nodes = _centred(residuals.code, signals), residuals.rate, _nodes(signals)
-    errors = np.full(len(nodes), np.nan)
-    for node in np.flatnonzero(np.isfinite(_robust(code))):
-        pairs = np.triu_indices(code.shape[1], 1)
-        rise, run = (
-            np.subtract.outer(values[node], values[node])[pairs] for values in (residuals.code, rate)
-        )
-        slope = median(rise[np.abs(run) > 100] / run[np.abs(run) > 100])
-        left = _scatter((residuals.code[node] - slope * rate[node])[None], signals)[0]
-        if _robust(code[[node]])[0] <= _TIME_FAULT_M:
-            errors[node] = 0.0
-        elif left < 0.1 * _robust(code[[node]])[0] and abs(slope - np.round(slope)) < 0.1:
-            errors[node] = np.round(slope)
+    scatter, rate, nodes = _scatter(residuals.code, signals), residuals.rate, _nodes(signals)
+    slopes = np.full(len(nodes), np.nan)
+    for node in np.flatnonzero(scatter > _TIME_FAULT_M):
+        seen = np.isfinite(residuals.code[node])
+        rise, run = (np.subtract.outer(*[values[node, seen]] * 2) for values in (residuals.code, rate))
+        slopes[node] = median(rise[run > 100] / run[run > 100])
+    left = _scatter(residuals.code - slopes[:, None] * rate, signals)
+    explained = (left < 0.1 * scatter) & (np.abs(slopes - np.round(slopes)) < 0.1)
+    errors = np.select([scatter <= _TIME_FAULT_M, explained], [0.0, np.round(slopes)], np.nan)
     known = np.isfinite(errors)
     if not errors[known].any():
         return signals
@@ -266,18 +262,12 @@ def _without_divergence(signals: Signals, settings: ObservationSettings) -> Sign
     drifts = abs(np.mean(common)) * _BLOCK_EPOCHS > settings.divergence_m / 20
     apart -= np.cumsum(common)[:, None] if drifts and np.abs(common).max() < LIGHT_M_S * 1e-4 else 0
     linked = linked | _keeps_parting(apart, settings.code_phase_slip_m / 2)
-    arcs, left_out = np.cumsum(~linked, axis=0), np.zeros_like(linked)
-    for column in range(apart.shape[1]):
-        _, firsts, counts = np.unique(arcs[:, column], return_index=True, return_counts=True)
-        for first, count in zip(
-            firsts[counts >= _BLOCK_EPOCHS], counts[counts >= _BLOCK_EPOCHS], strict=True
-        ):
-            own = apart[first : first + count, column]
-            size = min(_BLOCK_EPOCHS, count // 2)
-            blocks = np.vstack([own[: count // size * size].reshape(-1, size), own[-size:]])
-            levels = np.median(blocks, axis=1)
-            noise = spread(np.diff(blocks, axis=1).ravel())
-            left_out[first : first + count, column] = np.ptp(levels) > settings.divergence_m + 3 * noise
+    left_out = np.zeros_like(linked)
+    for column, first, count in _wide_arcs(apart, linked, settings.divergence_m):
+        own, size = apart[first : first + count, column], min(_BLOCK_EPOCHS, count // 2)
+        blocks = np.vstack([own[: count // size * size].reshape(-1, size), own[-size:]])
+        if (excess := np.ptp(median(blocks)) - settings.divergence_m) > 0:
+            left_out[first : first + count, column] = excess > 3 * spread(np.diff(blocks, axis=1).ravel())
     if not left_out.any():
         return signals
     span, names = (
@@ -287,6 +277,17 @@ def _without_divergence(signals: Signals, settings: ObservationSettings) -> Sign
     cause = "the phase does not follow the code; those passes are left out"
     finding = Finding(signals.header.station, span[0], span[1], cause, tuple(names.tolist()))
     return _blanked(signals, left_out, [*signals.findings, finding])
+
+
+def _wide_arcs(values: np.ndarray, linked: np.ndarray, width: float) -> list[list[int]]:
+    """The column, first epoch and length of each long arc whose values span more than a width."""
+    starts = ~linked.T
+    starts[:, 0] = True
+    firsts, series = np.flatnonzero(starts), values.T.ravel()
+    counts = np.diff(firsts, append=len(series))
+    spans = np.maximum.reduceat(series, firsts) - np.minimum.reduceat(series, firsts)
+    arcs = np.column_stack([*np.divmod(firsts, len(values)), counts])
+    return arcs[(counts >= _BLOCK_EPOCHS) & (spans > width)].tolist()
 
 
 def _keeps_parting(apart: np.ndarray, step_m: float) -> np.ndarray:

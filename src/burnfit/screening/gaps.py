@@ -4,10 +4,8 @@ import numpy as np
 
 from burnfit.gnss import broadcast
 from burnfit.gnss.rough_flight import flown
-from burnfit_orbit.constants import EARTH_SPIN, GM_EARTH
-from burnfit_orbit.vectors import cross, dot, norm, rac_axes
-
-_STEPS = 72  # ten minutes each, at most
+from burnfit_orbit.constants import GM_EARTH
+from burnfit_orbit.vectors import dot, norm, rac_axes
 
 
 def differences_across(satellite: str, early: np.ndarray, late: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -16,7 +14,8 @@ def differences_across(satellite: str, early: np.ndarray, late: np.ndarray) -> t
     records = np.concatenate([early, late])
     middle = np.tile((early["toe"] + late["toe"]) / 2, 2)
     start = broadcast.states(satellite, records, records["toe"])
-    old, new = np.split(_carried(start, records["toe"], middle), 2)
+    *_, (_, last_leg) = flown(start, records["toe"], middle)
+    old, new = np.split(last_leg[-1], 2)
 
     axes = rac_axes(old)
     position = np.einsum("nij,nj->ni", axes, new[:, :3] - old[:, :3])
@@ -28,10 +27,3 @@ def differences_across(satellite: str, early: np.ndarray, late: np.ndarray) -> t
 
 def _axis(states: np.ndarray) -> np.ndarray:
     return 1 / (2 / norm(states[:, :3]) - dot(states[:, 3:], states[:, 3:]) / GM_EARTH)
-
-
-def _carried(states: np.ndarray, origin: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """The velocities are inertial."""
-    earth_fixed = np.hstack([states[:, :3], states[:, 3:] - cross(EARTH_SPIN, states[:, :3])])
-    *_, state = flown(earth_fixed, np.linspace(origin, target, 2 * _STEPS + 1))
-    return np.hstack([state[:, :3], state[:, 3:] + cross(EARTH_SPIN, state[:, :3])])

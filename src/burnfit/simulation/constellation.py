@@ -1,7 +1,5 @@
 """The true orbits and clocks of a simulation."""
 
-from itertools import islice
-
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
@@ -11,8 +9,8 @@ from burnfit.gnss.broadcast import is_beidou_geo
 from burnfit.gnss.rough_flight import flown
 from burnfit.simulation.flight import Flight
 from burnfit.simulation.scenario import Scenario
-from burnfit_orbit.constants import EARTH_SPIN, GM_EARTH
-from burnfit_orbit.vectors import cross, rotate_z
+from burnfit_orbit.constants import GM_EARTH
+from burnfit_orbit.vectors import rotate_z
 
 _GEOSYNCHRONOUS_M = 42_164_200.0
 _GEO_LONGITUDES = {
@@ -49,7 +47,6 @@ _MEO_PRNS = {
     "C": [11, 12, 14, *range(19, 31), *range(32, 38), *range(41, 47)],
 }
 _MARGIN_S = 6 * HOUR
-_STEP_S = 150.0
 
 
 def satellites(systems: str) -> list[str]:
@@ -97,10 +94,7 @@ class Constellation:
         so asked."""
         if satellite in self._flights:
             return self._flights[satellite].states(times, burns_done)
-        position, velocity = np.hsplit(
-            self._background[self.satellites.index(satellite)](times - self._first), 2
-        )
-        return np.hstack([position, velocity + cross(EARTH_SPIN, position)])
+        return self._background[self.satellites.index(satellite)](times - self._first)
 
     def clock(self, satellite: str, times: np.ndarray) -> np.ndarray:
         """The offset, s."""
@@ -143,8 +137,8 @@ def _initial_state(name: str) -> np.ndarray:
 
 
 def _integrate(initial: np.ndarray, first: float, last: float) -> list[BSpline]:
-    """A spline of Earth-fixed position and velocity for each satellite."""
-    elapsed = np.arange(0, last - first + 12 * _STEP_S, _STEP_S / 2)
-    state = np.hstack([initial[:, :3], initial[:, 3:] - cross(EARTH_SPIN, initial[:, :3])])
-    kept = list(islice(flown(state, first + elapsed[:, None]), 0, None, 4))
-    return [make_interp_spline(elapsed[::8][: len(kept)], series, 9) for series in np.stack(kept, axis=1)]
+    """A spline of the state for each satellite."""
+    times, states = zip(*flown(initial, np.array([first]), np.array([last + HOUR])), strict=True)
+    elapsed, states = np.append(0, np.concatenate(times) - first), np.vstack([initial[None], *states])
+    every = make_interp_spline(elapsed, states, 9)
+    return [BSpline(every.t, np.ascontiguousarray(own), every.k) for own in every.c.transpose(1, 0, 2)]

@@ -71,10 +71,8 @@ def _fitted(satellite: str, records: np.ndarray, elapsed: np.ndarray, states: np
     """Gauss-Newton for all records at once, from the osculating elements and with their slopes."""
 
     def positions(values: np.ndarray) -> np.ndarray:
-        trial = np.repeat(_with_elements(records, values), _POINTS)
-        return broadcast.kepler_positions(satellite, trial, np.tile(elapsed, len(records))).reshape(
-            len(records), -1
-        )
+        found = broadcast.kepler_positions(satellite, _with_elements(records, values), elapsed[:, None])
+        return found.transpose(1, 0, 2).reshape(len(records), -1)
 
     values = _osculating(satellite, records, states[:, _POINTS // 2])
     first = positions(values)
