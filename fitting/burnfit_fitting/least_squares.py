@@ -66,15 +66,15 @@ class Adjustment:
         counts = [columns.shape[1] for columns in partials.values()]
         design, overlap = self._weighted(np.hstack(list(partials.values()))), 0.0
         for _ in range(2 * bool(self.q.size)):  # Gram-Schmidt needs a second round
-            overlap = overlap + (part := self.q.T @ design)
-            design = design - self.q @ part
+            overlap = overlap + (part := design.T @ self.q).T
+            design -= (part @ self.q.T).T
         prior = np.diag(np.repeat([1 / self.factors.get(name, 1.0) for name in partials], counts))
-        q, r = linalg.qr(np.vstack([design, prior]), mode="economic", check_finite=False)
-        triangle = linalg.block_diag(self.r, r) if self.r.size else r
-        triangle[: len(self.r), len(self.r) :] = overlap
+        q, r = _qr(np.vstack([design, prior]))
+        known, triangle = len(self.r), np.zeros((len(self.r) + len(r),) * 2)
+        triangle[:known, :known], triangle[:known, known:], triangle[known:, known:] = self.r, overlap, r
         residuals, edges = np.append(self.residuals, np.zeros(len(r))), len(self.q) + np.cumsum([0, *counts])
         both = np.empty((len(q), len(triangle)))
-        both[: len(self.q), : len(self.r)], both[len(self.q) :], both[:, len(self.r) :] = self.q, 0, q
+        both[: len(self.q), :known], both[len(self.q) :], both[:, known:] = self.q, 0, q
         return replace(
             self,
             q=both,
@@ -87,7 +87,7 @@ class Adjustment:
     def reduced(self, partials: np.ndarray) -> np.ndarray:
         """Whitened partials, less what the parameters can absorb."""
         design = self._weighted(partials)
-        design -= self.q @ (self.q.T @ design)
+        design -= (design.T @ self.q @ self.q.T).T  # BLAS is quicker with few rows than with few columns
         return design
 
     def estimates(self) -> dict[str, np.ndarray]:
@@ -124,6 +124,13 @@ def triangle_of(design: np.ndarray) -> np.ndarray:
     """R of a tall design matrix, by LAPACK's recursive QR, which takes half the time of the usual one."""
     factored = linalg.lapack.dgeqrt(min(_PANEL, *design.shape), design)[0]
     return np.triu(factored[: design.shape[1]])
+
+
+def _qr(design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Q and R, likewise."""
+    factored, blocks, _ = linalg.lapack.dgeqrt(min(_PANEL, *design.shape), design)
+    q = linalg.lapack.dgemqrt(factored, blocks, np.eye(*design.shape, order="F"), overwrite_c=True)[0]
+    return q, np.triu(factored[: design.shape[1]])
 
 
 def variance_factors(

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from burnfit.basics.gpstime import stamp
+from burnfit.gnss.calibration import low_elevation
 from burnfit.results.types import Detection
 
 CODE, STEP, SINE, SIGMA, FORWARD, BACKWARD = range(6)
@@ -54,6 +56,11 @@ class Frame:
     stations: tuple[str, ...]
     satellites: tuple[str, ...]
     values: np.ndarray
+
+    @cached_property
+    def noisiness(self) -> np.ndarray:
+        """Each observation's, against one near the zenith."""
+        return low_elevation(self.values[SINE])
 
     def alarm(
         self, method: str, kind: str, station: int | None, satellite: int | None, start: float, **more: object

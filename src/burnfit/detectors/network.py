@@ -8,10 +8,9 @@ import numpy as np
 
 from burnfit.basics.constants import SAMPLING_S
 from burnfit.detectors.events import STALE_S
-from burnfit.detectors.frames import FORGET_S, SIGMA, SINE, STEP, Frame, Memory
+from burnfit.detectors.frames import FORGET_S, SIGMA, STEP, Frame, Memory
 from burnfit.detectors.names import MANEUVER, STATION, WEAK
 from burnfit.detectors.slow_change import DELAY_S, SlowChanges
-from burnfit.gnss.calibration import low_elevation
 from burnfit.results.codes import ALREADY_OFF, FURTHER_BURN, remark
 from burnfit.results.types import Detection
 from burnfit.settings import DetectorSettings
@@ -105,15 +104,17 @@ class Network:
         """Each rate's departure from its baseline, the noise, and which are out."""
         memory = self._memory
         memory.cover(frame)
-        step, noisiness = frame.values[STEP], low_elevation(frame.values[SINE])
-        seen, prior = np.isfinite(step), (_RATE_SIGMA + _RATE_SIGMA_PER_M * frame.values[SIGMA]) ** 2
-        risen = seen & (frame.time - memory.seen_at > FORGET_S)
-        memory.reset(risen, "baseline", "run", "restless", "reported", "seen")
-        memory.doubt[risen] = prior[risen]
-        broken = seen & ~risen & (frame.time - memory.seen_at > 1.5 * SAMPLING_S)  # perhaps a new prediction
-        memory.doubt[broken] = np.maximum(memory.doubt, prior / 4)[broken]
+        step, noisiness = frame.values[STEP], frame.noisiness
+        seen = np.isfinite(step)
+        if (
+            broken := seen & (frame.time - memory.seen_at > 1.5 * SAMPLING_S)
+        ).any():  # perhaps a new prediction
+            risen = seen & (frame.time - memory.seen_at > FORGET_S)
+            prior = (_RATE_SIGMA + _RATE_SIGMA_PER_M * frame.values[SIGMA]) ** 2
+            memory.reset(risen, "baseline", "run", "restless", "reported", "seen")
+            memory.doubt[broken] = np.where(risen, prior, np.maximum(memory.doubt, prior / 4))[broken]
         memory.seen_at[seen] = frame.time
-        memory.seen[seen] += 1
+        memory.seen[:] += seen
 
         innovation, noise = (
             step - memory.baseline,
@@ -121,20 +122,19 @@ class Network:
         )
         out = np.abs(innovation) > self._settings.network_sigmas * np.sqrt(noise + memory.doubt)
         continues = out & (memory.run * innovation > 0)
-        memory.restless[seen] += ((out & ~continues) - memory.restless)[seen] / _RESTLESS_EPOCHS
+        memory.restless[:] += seen * ((out & ~continues) - memory.restless) / _RESTLESS_EPOCHS
         memory.run[seen & ~continues] = 0
-        memory.run_start[out & ~continues] = frame.time
-        memory.run[out] += np.sign(innovation[out])
-        early = out & (np.abs(memory.run) <= 2)  # the first epoch holds only a part of a step
-        memory.first[early] = innovation[early]
+        if out.any():
+            memory.run_start[out & ~continues] = frame.time
+            memory.run[out] += np.sign(innovation[out])
+            early = out & (np.abs(memory.run) <= 2)  # the first epoch holds only a part of a step
+            memory.first[early] = innovation[early]
 
-        quiet = seen & ~out
-        gain = (memory.doubt / (memory.doubt + noise))[quiet]
-        memory.baseline[quiet] += gain * innovation[quiet]
-        memory.doubt[quiet] = memory.doubt[quiet] * (1 - gain) + _BASELINE_WALK**2
-        memory.variance[quiet] += (
-            (1 - gain) * (innovation / noisiness)[quiet] ** 2 - memory.variance[quiet]
-        ) / _LEARNING_EPOCHS
+        quiet, gain = seen & ~out, memory.doubt / (memory.doubt + noise)
+        learnt = ((1 - gain) * (innovation / noisiness) ** 2 - memory.variance) / _LEARNING_EPOCHS
+        np.copyto(memory.baseline, memory.baseline + gain * innovation, where=quiet)
+        np.copyto(memory.doubt, memory.doubt * (1 - gain) + _BASELINE_WALK**2, where=quiet)
+        np.copyto(memory.variance, memory.variance + learnt, where=quiet)
         return innovation, np.sqrt(noise), out
 
     def _judge(

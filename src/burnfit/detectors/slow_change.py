@@ -3,8 +3,7 @@
 import numpy as np
 
 from burnfit.basics.constants import SAMPLING_S
-from burnfit.detectors.frames import ALLOWANCE, SIGMA, SINE, STEP, Frame, Memory
-from burnfit.gnss.calibration import low_elevation
+from burnfit.detectors.frames import ALLOWANCE, SIGMA, STEP, Frame, Memory
 from burnfit.gnss.statistics import median, spread
 from burnfit.settings import DetectorSettings
 
@@ -16,15 +15,10 @@ _PER_SIGMA = 0.0003  # of a prediction's error in metres, that changes a station
 _PER_DRIFT = 0.004  # of an old orbit's rate error, that a parabola fails to follow
 _SIGNS_SIGMAS = 3.0  # for a station to count as having seen it
 _PARABOLA_NOISE = 4.0  # times that of a mean
-
-
-def _extrapolation(blocks: int, degree: int) -> np.ndarray:
-    """The matrix that carries a polynomial through the baseline's blocks on to the recent ones."""
-    known, recent = np.arange(-blocks, 0.0) - _PAUSE, np.arange(_RECENT)
-    return np.vander(recent, degree + 1) @ np.linalg.pinv(np.vander(known, degree + 1))
-
-
-_LEVEL, _PARABOLA = _extrapolation(_BASELINE, 0), _extrapolation(_KEPT - _RECENT - _PAUSE, 2)
+# The matrix that carries a parabola through the baseline's blocks on to the recent ones.
+_PARABOLA = np.vander(np.arange(_RECENT), 3) @ np.linalg.pinv(
+    np.vander(np.arange(_RECENT - _KEPT, -_PAUSE), 3)
+)
 
 
 class SlowChanges:
@@ -47,30 +41,31 @@ class SlowChanges:
         found: dict[int, np.ndarray] = {}
         if block != self._block:
             mean = np.where(memory.count == _BLOCK_EPOCHS, memory.total / _BLOCK_EPOCHS, np.nan)
-            memory.rates[:] = np.concatenate([memory.rates[1:], mean[None]])
+            memory.rates[:-1], memory.rates[-1] = memory.rates[1:], mean
             if block != self._block + 1:  # a gap in the data
                 memory.rates[:] = np.nan
-            memory.allowances[:] = np.concatenate(
-                [memory.allowances[1:], np.nan_to_num(frame.values[None, ALLOWANCE])]
-            )
-            memory.reset(np.array(True), "total", "count")
+            memory.allowances[int(block) % _KEPT] = np.fmax(frame.values[ALLOWANCE], 0)
+            memory.total[:] = memory.count[:] = 0
             self._block, found = block, self._changes(frame, noise, off_orbit)
         seen = np.isfinite(frame.values[STEP])
-        memory.total[seen] += frame.values[STEP][seen]
-        memory.count[seen] += 1
+        np.add(memory.total, frame.values[STEP], out=memory.total, where=seen)
+        memory.count[:] += seen
         return found
 
     def _changes(self, frame: Frame, noise: np.ndarray, off_orbit: np.ndarray) -> dict[int, np.ndarray]:
         rates, limit = self._memory.rates, self._settings.network_sigmas
         baseline = rates[: -_RECENT - _PAUSE]
-        level, parabola = np.tensordot(_LEVEL, baseline[-_BASELINE:], 1), np.tensordot(_PARABOLA, baseline, 1)
-        departures = rates[-_RECENT:] - np.where(off_orbit, parabola, level)
+        departures = rates[-_RECENT:] - baseline[-_BASELINE:].mean(axis=0)
+        if off_orbit.any():
+            departures[..., off_orbit] = (rates[-_RECENT:] - np.tensordot(_PARABOLA, baseline, 1))[
+                ..., off_orbit
+            ]
         change, gain = departures.mean(axis=0), np.where(off_orbit, _PARABOLA_NOISE, 1.0)
-        drift = np.nan_to_num(np.abs(baseline)).max(axis=(0, 1)) * off_orbit
-        own = gain * self._settings.slow_change_m * low_elevation(frame.values[SINE]) ** 2
+        own = gain * self._settings.slow_change_m * frame.noisiness**2
         lasting = (departures * change > change**2 / 4).all(axis=0)  # a slip is in one block only
         if (lasting & (np.abs(change) > _SIGNS_SIGMAS * own)).sum(axis=0).max(initial=0) < 2:
             return {}
+        drift = np.nan_to_num(np.abs(baseline)).max(axis=(0, 1)) * off_orbit
         own = np.fmax(own, gain * _scatter(baseline) * np.sqrt(1 / _RECENT + 1 / _BASELINE))
         own = np.sqrt(own**2 + (_PER_SIGMA * frame.values[SIGMA]) ** 2 + (_PER_DRIFT * drift) ** 2)
         own = np.hypot(own, gain * self._memory.allowances.max(axis=0))

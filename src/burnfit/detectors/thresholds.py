@@ -1,11 +1,11 @@
 """Huang et al.'s robust receiver clock, and their 3σ code threshold for each station and satellite."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from burnfit.detectors.frames import CODE, SIGMA, SINE, Frame, Memory
-from burnfit.gnss.calibration import low_elevation
+from burnfit.detectors.frames import CODE, SIGMA, Frame, Memory
 from burnfit.gnss.statistics import median, weighted_mean
 from burnfit.settings import DetectorSettings
 
@@ -38,33 +38,28 @@ class CodeThresholds:
         memory, settings = self._memory, self._settings
         memory.cover(frame)
         self._start_biases(frame)
-        code, noisiness = frame.values[CODE] - memory.bias, low_elevation(frame.values[SINE])
+        code, noisiness = frame.values[CODE] - memory.bias, frame.noisiness
         learnt = np.maximum(settings.threshold_sigmas * memory.sigma * noisiness, settings.least_threshold_m)
         noise = np.where(np.isnan(memory.sigma), settings.unlearnt_threshold_m, learnt)
-        limit = np.hypot(noise, settings.threshold_sigmas * frame.values[SIGMA])
-        weights = (noisiness * limit) ** -2.0  # a loosely predicted satellite must not steer the clock
+        limit = np.sqrt(noise**2 + (settings.threshold_sigmas * frame.values[SIGMA]) ** 2)
+        weights = 1 / (noisiness * limit) ** 2  # a loosely predicted satellite must not steer the clock
         count = np.isfinite(code).sum(axis=1)
 
         def suspects(clock: np.ndarray) -> np.ndarray:
             return (np.abs(code - clock[:, None]) > settings.anomaly_ratio * limit).sum(axis=1)
 
-        clock = weighted_mean(code, memory.weight * weights)  # as the epoch before left them
-        strong = suspects(clock) >= np.maximum(count - 1, 2)
+        middle, strong, broken = median(code), np.zeros(len(code), bool), np.zeros(len(code), bool)
         # A smaller jump also drags the mean, so the weights are renewed before the clock is used.
-        middle = median(code)
         clock = weighted_mean(code, (np.abs(code - middle[:, None]) <= limit) * weights)
         clock = np.where(np.isnan(clock), middle, clock)
         residual = np.where(count[:, None] >= 3, code - clock[:, None], np.nan)
-        memory.weight[:] = np.abs(residual) <= limit  # Eq. 5
-        self._learn(frame.time, residual, noisiness, np.abs(residual) <= 1.5 * limit)
-        return Judged(
-            clock[:, None] + memory.bias,
-            np.abs(residual),
-            noise,
-            limit,
-            strong,
-            (2 * suspects(middle) > count) & (count >= 5),
-        )
+        if ((size := np.abs(residual)) > limit).any():
+            as_before = weighted_mean(code, memory.weight * weights)  # as the epoch before left them
+            strong = suspects(as_before) >= np.maximum(count - 1, 2)
+            broken = (2 * suspects(middle) > count) & (count >= 5)
+        memory.weight[:] = size <= limit  # Eq. 5
+        self._learn(frame.time, residual, noisiness, size <= 1.5 * limit)
+        return Judged(clock[:, None] + memory.bias, size, noise, limit, strong, broken)
 
     def _start_biases(self, frame: Frame) -> None:
         """A new signal starts from its system's bias at that station."""
@@ -84,19 +79,22 @@ class CodeThresholds:
 
     def _learn(self, time: float, residual: np.ndarray, noisiness: np.ndarray, quiet: np.ndarray) -> None:
         memory = self._memory
-        memory.seen[quiet] += 1
-        memory.bias[quiet] += residual[quiet] / np.minimum(memory.seen[quiet], _BIAS_EPOCHS)
+        memory.seen[:] += quiet
+        np.add(memory.bias, residual / memory.seen.clip(1, _BIAS_EPOCHS), out=memory.bias, where=quiet)
         quiet = quiet & (memory.seen > 1)
-        memory.squares[quiet] += (residual / noisiness)[quiet] ** 2
-        memory.samples[quiet] += 1
-        periodic = (
-            quiet
-            & (memory.seen > _FIRST_REFRESHES[-1])
-            & (time - memory.refreshed >= self._settings.refresh_s)
+        np.add(memory.squares, (residual / noisiness) ** 2, out=memory.squares, where=quiet)
+        memory.samples[:] += quiet
+        periodic = (memory.seen > _FIRST_REFRESHES[-1]) & (
+            time - memory.refreshed >= self._settings.refresh_s
         )
-        due = periodic | (quiet & (memory.seen[..., None] == _FIRST_REFRESHES).any(axis=2))
-        memory.sigma[due], memory.refreshed[due] = np.sqrt(memory.squares[due] / memory.samples[due]), time
-        memory.reset(periodic, "squares", "samples")
+        if (
+            due := quiet & reduce(np.logical_or, (memory.seen == n for n in _FIRST_REFRESHES), periodic)
+        ).any():
+            memory.sigma[due], memory.refreshed[due] = (
+                np.sqrt(memory.squares[due] / memory.samples[due]),
+                time,
+            )
+            memory.reset(due & periodic, "squares", "samples")
 
 
 def trend(values: list[float], least: float) -> int:

@@ -85,7 +85,7 @@ def calibrate(
 
 def low_elevation(sin_elevation: np.ndarray) -> np.ndarray:
     """How much noisier than near the zenith an observation is."""
-    return np.hypot(0.9, 0.4 / np.maximum(sin_elevation, 0.05))
+    return np.sqrt(0.9**2 + (0.4 / np.maximum(sin_elevation, 0.05)) ** 2)
 
 
 def _priors(hours: int, position_sigma: float, settings: ObservationSettings) -> np.ndarray:

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from burnfit.basics.gpstime import HOUR, from_datetime
 from burnfit.reporting.figures import ACCENT, INK, MUTED, WARNING, Plot, canvas, label
@@ -100,7 +100,7 @@ def _residuals(burn: Maneuver, curves: Curves) -> Plot:
                 )
         before.set_ylabel("before the fit (m)")
         after.set(ylabel="after the fit (cm)", xlabel="minutes from the epoch")
-        before.figure.legend(*before.get_legend_handles_labels(), loc="outside right upper")
+        before.figure.legend(*before.get_legend_handles_labels(), loc="upper right")
     return plot
 
 
@@ -114,7 +114,7 @@ def _separation(burn: Maneuver, curves: Curves) -> Plot:
     with canvas(plot) as (axes,):
         axes.semilogy(_since(burn, curves.separation[:, 0]) / HOUR, np.maximum(curves.separation[:, 1], 0.01))
         axes.yaxis.set_major_formatter(_PLAIN)
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.minorticks_off()
         _mark_burn(axes, burn, HOUR)
         axes.set(xlabel="hours from the epoch", ylabel="distance apart (m)")
     return plot

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.rcsetup import cycler
 
 INK, ACCENT, WARNING, MUTED = "#1c2733", "#0b6bcb", "#c2410c", "#8a94a0"
@@ -27,6 +28,7 @@ PALETTE = [
     "#e377c2",
     "#17365d",
 ]
+_PAD = 0.5  # of the font size
 _STYLE = {
     "text.parse_math": False,  # a station's name is text, whatever signs it holds
     "svg.hashsalt": "burnfit",
@@ -60,12 +62,18 @@ class Plot:
 
 @contextmanager
 def canvas(plot: Plot, rows: int = 1, height: float = 2.7) -> Iterator[list[Axes]]:
-    """Axes to draw on, stacked; on leaving, the plot has its image. Sizes are inches."""
+    """Axes to draw on, stacked; on leaving, the plot has its image. Sizes are inches.
+
+    A legend of the whole figure gets room on the right.
+    """
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
         width = 10.0 if plot.wide else 4.9
-        figure = Figure(figsize=(width, height), layout="constrained")
+        figure = Figure(figsize=(width, height))
         yield list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
+        # Once and here: a figure that keeps a layout engine is drawn twice, and measured twice more.
+        beside = max((legend.get_window_extent().width * 1.1 for legend in figure.legends), default=0)
+        TightLayoutEngine(pad=_PAD, rect=(0, 0, 1 - beside / figure.bbox.width, 1)).execute(figure)
         svg = io.BytesIO()
         figure.savefig(
             svg, format="svg", metadata={"Date": None, "Creator": None, "Type": None, "Format": None}
