@@ -85,11 +85,9 @@ class StationStream:
         skip, self._recent = len(signals.times) - len(new.times), signals[np.arange(len(signals.times))[-2:]]
         residuals = station_residuals(site, signals, prediction, self._settings)
         slots = slots_of(signals.times)
-        for sample in skip + np.flatnonzero(slots[skip:] % _POSITION_STEP_S == 0):
+        if len(samples := skip + np.flatnonzero(slots[skip:] % _POSITION_STEP_S == 0)):
             # The limit keeps out satellites that have left their orbits, even when several are in view.
-            design, code = position_rows(
-                residuals, signals.satellites, slice(sample, sample + 1), 8 + 4 * self._position_sigma
-            )
+            design, code = position_rows(residuals, signals.satellites, samples, 8 + 4 * self._position_sigma)
             self._normal += design.T @ design
             self._sum += design.T @ (code + design @ (site.position - self._origin))
 

@@ -109,15 +109,19 @@ def stated_site(header: ObservationHeader, products: Products, time: float) -> t
 
 
 def position_rows(
-    residuals: Residuals, satellites: Sequence[str], epochs: slice, limit_m: float = np.inf
+    residuals: Residuals, satellites: Sequence[str], epochs: slice | np.ndarray, limit_m: float | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The code's equations for a correction to the position, free of each system's clock and of outliers."""
+    """The code's equations for a correction to the position, free of each system's clock and of outliers.
+
+    With a limit for those, each epoch is judged by itself, so that a stream gives the same as a file.
+    """
     systems = np.array([name[0] for name in satellites])
     rows = [np.zeros((0, 4))]
     for system in np.unique(systems):
-        code, index = residuals.code[epochs, systems == system], residuals.index[epochs, systems == system]
+        code, index = (own[epochs][:, systems == system] for own in (residuals.code, residuals.index))
         code = code - median(code)[:, None]
-        used = np.abs(code) <= min(np.fmax(6 * spread(code.ravel()), 5.0), limit_m)
+        scatter = spread(code.ravel()) if limit_m is None else spread(code)[:, None]
+        used = np.abs(code) <= np.minimum(np.fmax(6 * scatter, 5.0), limit_m or np.inf)
         design = np.where(used[..., None], np.dstack([-residuals.line_of_sight[index], code]), 0)
         rows.append(
             (design - design.sum(axis=1, keepdims=True) / np.maximum(used.sum(axis=1), 1)[:, None, None])[

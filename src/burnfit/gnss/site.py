@@ -15,6 +15,8 @@ from burnfit_orbit.vectors import dot, norm
 
 _LOVE_H2, _SHIDA_L2 = 0.6078, 0.0847
 _K1_RADIAL_M = -0.0253
+_TIDE_STEP_S, _TIDE_NODES = 300.0, 288  # tabulated by the day; a line between two nodes is good to 0.1 mm
+_KEPT_TIDES = 4
 _ONE_SITE_M = 500.0
 
 
@@ -42,6 +44,20 @@ class Site:
 
     def tide(self, times: np.ndarray) -> np.ndarray:
         """The solid Earth tide (IERS Conventions 2010, Eq. 7.5, with K1) and the ocean's loading, m."""
+        node, part = np.divmod(times / _TIDE_STEP_S, 1)
+        first, last = (int(own // _TIDE_NODES) * _TIDE_NODES for own in (node.min(), node.max()))
+        if (table := self._tides.get(key := (first, last))) is None:
+            if len(self._tides) >= _KEPT_TIDES:
+                self._tides.clear()
+            table = self._tides[key] = self._tide(np.arange(first, last + _TIDE_NODES + 1) * _TIDE_STEP_S)
+        row = node.astype(int) - first
+        return table.take(row, axis=0) + np.diff(table, axis=0).take(row, axis=0) * part[:, None]
+
+    @cached_property
+    def _tides(self) -> dict[tuple[int, int], np.ndarray]:
+        return {}
+
+    def _tide(self, times: np.ndarray) -> np.ndarray:
         up = self.axes[2]
         latitude, longitude, _ = self.geodetic
         k1 = (

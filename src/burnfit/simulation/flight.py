@@ -26,8 +26,8 @@ class Flight:
         """`state` is the position and the inertial velocity along the Earth-fixed axes at `first`."""
         self._edges, self._burns = np.append(np.arange(first, last, _LEG_S), last), burns
         rotation = Sky(first, first).gcrf_to_itrf(np.array([first]))[0]
-        self._initial = (state.reshape(2, 3) @ rotation).ravel()
-        self._forces = random.normal(0, self._dynamics(0, self._initial).sigmas[6:-6])[: len(NAMES)]
+        self._first_leg = self._dynamics(0, (state.reshape(2, 3) @ rotation).ravel())
+        self._forces = random.normal(0, self._first_leg.sigmas[6:-6])[: len(NAMES)]
         self._forces[0] = -_PRIORS.direct
         self._legs: dict[tuple[int, int], Orbit] = {}
 
@@ -43,8 +43,9 @@ class Flight:
         first, last = self._edges[leg : leg + 2]
         burns = [burn for burn in self._burns[:count] if burn.start < last]
         if (key := (leg, len(burns))) not in self._legs:
-            state = self._leg(leg - 1, count).inertial(np.array([first]))[0] if leg else self._initial
-            dynamics = self._dynamics(leg, state)
+            dynamics = self._first_leg
+            if leg:
+                dynamics = self._dynamics(leg, self._leg(leg - 1, count).inertial(np.array([first]))[0])
             parameters = np.zeros(len(dynamics.sigmas))
             parameters[6 : 6 + len(NAMES)] = self._forces
             self._legs[key] = dynamics.orbit(parameters, [burn for burn in burns if burn.end > first])
