@@ -3,6 +3,7 @@ import os
 import pickle
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import pytest
@@ -10,7 +11,9 @@ from filelock import FileLock
 from hypothesis import settings
 
 import burnfit
+from burnfit.basics.constants import SYSTEMS
 from burnfit.catalogue.ledger import digest
+from burnfit.inputs.loading import load_signals
 from burnfit.pipeline.workers import Workers
 from burnfit.reporting import burn_plots
 from burnfit.simulation.files import write_scenario
@@ -58,7 +61,7 @@ def once(tmp_path_factory):
 def shared_tasks(once):
     """A task of `estimate` depends on its arguments alone, so tests that ask for the same one share it.
 
-    So do a burn's plots. Tasks that go to a pool or a cluster are always run.
+    So do a burn's plots, and a station's signals. Tasks that go to a pool or a cluster are always run.
     """
     real_map = Workers.map
 
@@ -73,8 +76,20 @@ def shared_tasks(once):
         own = partial(remembered, function) if is_ours else function
         return real_map(workers, stage, own, tasks, threaded=False)  # the other core has its own tests
 
-    plots = partial(remembered, burn_plots.burn_plots)
-    with patch.object(Workers, "map", sharing_map), patch.object(burn_plots, "burn_plots", plots):
+    def read_signals(entries, channels, delays, systems):
+        products = SimpleNamespace(glonass_channels=channels, group_delays=delays)
+        return load_signals(entries, products, systems=systems)
+
+    def sharing_signals(entries, products, systems=SYSTEMS):
+        given = products.glonass_channels, products.group_delays, "".join(sorted(systems))
+        return remembered(read_signals, entries, *given)
+
+    with (
+        patch.object(Workers, "map", sharing_map),
+        patch.object(burn_plots, "burn_plots", partial(remembered, burn_plots.burn_plots)),
+        patch("burnfit.pipeline.tasks.load_signals", sharing_signals),
+        patch("burnfit.detectors.files.load_signals", sharing_signals),
+    ):
         yield
 
 

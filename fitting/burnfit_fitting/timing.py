@@ -17,7 +17,6 @@ _STEP_S, _ANY_STEP_S = 0.1, 1e4
 _STEPS_S = ((0, 0), (_STEP_S, 0), (0, _STEP_S))  # of the centre and the duration, for their partials
 _SETTLED_CHI2 = 0.01  # a tenth of a sigma
 _HELD_SHARE = 0.2  # of the duration; the trial durations lie a factor of two apart
-_FINE_SHARE, _ROUGH_SHARE = 1e-5, 1e-3  # of χ², that a step must take off for another to follow
 _HOPELESS_SHARE = 0.2  # of the way to a useful χ², that the next step must promise
 
 
@@ -60,17 +59,16 @@ class _Trial:
 
 
 def timed(
-    model: LinearModel, adjustment: Adjustment, burns: Sequence[Burn], useless_chi2: float | None = None
+    model: LinearModel, adjustment: Adjustment, burns: Sequence[Burn], useless_chi2: float = np.inf
 ) -> tuple[list[Burn], float]:
     """The burns with the best centre, duration and ΔV, and χ². The `adjustment` must not hold them yet.
 
     ΔV is solved inside a trust-region search. A burn with a shape keeps the length of that shape.
-    With `useless_chi2` the result only ranks a proposal: it is rougher, and far above that χ² it is given up.
+    Where χ² stays far above `useless_chi2`, the search ends early.
     """
     if not burns:
         return [], adjustment.chi2
     settings, window = model.rules.fit, model.evidence.window
-    useless, least = (np.inf, _FINE_SHARE) if useless_chi2 is None else (useless_chi2, _ROUGH_SHARE)
     start = _with_likely_durations(model, adjustment, _Trial(model, adjustment, burns))
     low = np.ravel([(window[0] - b.epoch - 1e-3, settings.shortest_burn_s) for b in start.burns])
     high = np.ravel([(window[1] - b.epoch + 1e-3, settings.longest_burn_s) for b in start.burns])
@@ -89,10 +87,10 @@ def timed(
     def slopes(timing: np.ndarray) -> np.ndarray:
         """Zero, which ends the search, where no step could matter."""
         trial = at(*timing)
-        enough = max(_SETTLED_CHI2, _HOPELESS_SHARE * (trial.chi2 - useless))
+        enough = max(_SETTLED_CHI2, _HOPELESS_SHARE * (trial.chi2 - useless_chi2))
         return trial.slopes * (trial.promise > enough)
 
-    limits = {"bounds": (low, high), "x_scale": 30.0, "xtol": 1e-5, "ftol": least, "max_nfev": 30}
+    limits = {"bounds": (low, high), "x_scale": 30.0, "xtol": 1e-5, "ftol": 1e-5, "max_nfev": 30}
     with np.errstate(invalid="ignore", divide="ignore"):
         found = least_squares(lambda x: at(*x).residuals.copy(), np.clip(guess, low, high), slopes, **limits)
     return at(*found.x).burns, at(*found.x).chi2
