@@ -31,10 +31,8 @@ class Covariance:
     def whiten(self, rows: np.ndarray) -> np.ndarray:
         """W times the columns, where WᵀW = C⁻¹."""
         rows = self._by_part(rows)
-        if self._v.size:
-            rows -= (
-                rows.T @ self._v @ self._core.T @ self._v.T
-            ).T  # BLAS is quicker with few rows than columns
+        if self._v.size:  # transposed, since BLAS is quicker with few rows than with few columns
+            rows -= (rows.T @ self._v @ self._core.T @ self._v.T).T
         return rows
 
     def whiten_transposed(self, rows: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from burnfit_fitting.shapes import Shapes
 from burnfit_fitting.timing import scan
 
 _PLACES = 3  # the best few in a scan
-_GAIN_SHARE = 0.6  # of the best; a place that lies between two epochs of the scan loses less than the rest
+_RIVAL_SHARE = 0.6  # of the best gain; the rest allows for a place between two epochs of the scan
 _SHORT_S = 30.0
 _LENGTHS_S = (_SHORT_S, 300.0)
 HOPELESS_CHI2 = 1e4  # no variance factor makes up for so much
@@ -51,7 +51,9 @@ def added(
     adjustment, search = free(best, base, weights), best.model.rules.search
     epochs, gains, dvs, _ = scan(best.model, adjustment)
     padded = np.pad(gains, 1, constant_values=-np.inf)
-    least = max(search.confirm_chi2 / 2, min(_GAIN_SHARE * gains.max(), gains.max() - HOPELESS_CHI2))
+    least = search.confirm_chi2 / 2
+    if isinstance(removed, Burn):  # another place for it must explain about as much as the best
+        least = max(least, min(_RIVAL_SHARE * gains.max(), gains.max() - HOPELESS_CHI2))
     peaks = np.flatnonzero((gains > padded[:-2]) & (gains >= padded[2:]) & (gains > least))
     for peak in peaks[np.argsort(-gains[peaks])][:_PLACES]:
         duration = removed.duration if isinstance(removed, Burn) else _SHORT_S

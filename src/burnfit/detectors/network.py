@@ -106,9 +106,8 @@ class Network:
         memory.cover(frame)
         step, noisiness = frame.values[STEP], frame.noisiness
         seen = np.isfinite(step)
-        if (
-            broken := seen & (frame.time - memory.seen_at > 1.5 * SAMPLING_S)
-        ).any():  # perhaps a new prediction
+        broken = seen & (frame.time - memory.seen_at > 1.5 * SAMPLING_S)  # perhaps a new prediction
+        if broken.any():
             risen = seen & (frame.time - memory.seen_at > FORGET_S)
             prior = (_RATE_SIGMA + _RATE_SIGMA_PER_M * frame.values[SIGMA]) ** 2
             memory.reset(risen, "baseline", "run", "restless", "reported", "seen")

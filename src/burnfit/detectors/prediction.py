@@ -78,12 +78,9 @@ class Prediction(Ephemeris):
         """A station's own copy of the shared table, with the holes filled that it needs filled."""
         shared, rows = self.products_alone.table(signals)
         table = shared[rows]
-        for satellite in self._never_healthy.intersection(signals.satellites):
-            course, pattern = (
-                self.course(satellite, table.times),
-                self.products.pattern(satellite, table.times[0]),
-            )
-            table.enter(self.satellites.index(satellite), course, pattern)
+        for satellite in self._flagged_for_long.intersection(signals.satellites):
+            pattern = self.products.pattern(satellite, table.times[0])
+            table.enter(self.satellites.index(satellite), self.course(satellite, table.times), pattern)
         observed = np.isfinite(signals.values[CODE])
         holes = dict(zip(self.satellites, enumerate(np.isnan(table.vectors[:, :, 9]).T), strict=True))
         for satellite, seen in zip(signals.satellites, observed.T, strict=True):
@@ -124,11 +121,12 @@ class Prediction(Ephemeris):
         return Ephemeris(self.products, self._span_s)
 
     @cached_property
-    def _never_healthy(self) -> set[str]:
+    def _flagged_for_long(self) -> set[str]:
         """The satellites whose unhealthy records are usable too."""
-        records = self.products.broadcast.items()
         return {
-            n for n, own in records if len(self._usable_records(n, own)) > broadcast.is_healthy(own).sum()
+            name
+            for name, records in self.products.broadcast.items()
+            if len(self._usable_records(name, records)) > broadcast.is_healthy(records).sum()
         }
 
     @cached_property

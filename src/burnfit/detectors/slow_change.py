@@ -57,9 +57,8 @@ class SlowChanges:
         baseline = rates[: -_RECENT - _PAUSE]
         departures = rates[-_RECENT:] - baseline[-_BASELINE:].mean(axis=0)
         if off_orbit.any():
-            departures[..., off_orbit] = (rates[-_RECENT:] - np.tensordot(_PARABOLA, baseline, 1))[
-                ..., off_orbit
-            ]
+            parabola = np.tensordot(_PARABOLA, baseline, 1)
+            departures = np.where(off_orbit, rates[-_RECENT:] - parabola, departures)
         change, gain = departures.mean(axis=0), np.where(off_orbit, _PARABOLA_NOISE, 1.0)
         own = gain * self._settings.slow_change_m * frame.noisiness**2
         lasting = (departures * change > change**2 / 4).all(axis=0)  # a slip is in one block only

@@ -102,9 +102,8 @@ class StationStream:
         values[frames.ALLOWANCE] = _turns(site, signals, values[frames.SIGHT], residuals.unclocked)
         # Every rate steps when the position does, each by its own amount, just as at a faint burn.
         when, shift = self._relocated
-        values[frames.ALLOWANCE, signals.times < when + _JUST_RELOCATED_S] += (
-            shift * _SIGHT_RAD_S * SAMPLING_S
-        )
+        stepped = signals.times < when + _JUST_RELOCATED_S
+        values[frames.ALLOWANCE, stepped] += shift * _SIGHT_RAD_S * SAMPLING_S
         if self._with_brackets:
             _add_brackets(values, site, signals, residuals, prediction)
         epoch, column = np.nonzero(np.isfinite(code[skip:]))

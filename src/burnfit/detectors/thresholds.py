@@ -1,7 +1,6 @@
 """Huang et al.'s robust receiver clock, and their 3σ code threshold for each station and satellite."""
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -84,17 +83,13 @@ class CodeThresholds:
         quiet = quiet & (memory.seen > 1)
         np.add(memory.squares, (residual / noisiness) ** 2, out=memory.squares, where=quiet)
         memory.samples[:] += quiet
-        periodic = (memory.seen > _FIRST_REFRESHES[-1]) & (
-            time - memory.refreshed >= self._settings.refresh_s
-        )
-        if (
-            due := quiet & reduce(np.logical_or, (memory.seen == n for n in _FIRST_REFRESHES), periodic)
-        ).any():
-            memory.sigma[due], memory.refreshed[due] = (
-                np.sqrt(memory.squares[due] / memory.samples[due]),
-                time,
-            )
-            memory.reset(due & periodic, "squares", "samples")
+        is_old = time - memory.refreshed >= self._settings.refresh_s
+        periodic = quiet & is_old & (memory.seen > _FIRST_REFRESHES[-1])
+        due = periodic | quiet & np.any([memory.seen == count for count in _FIRST_REFRESHES], axis=0)
+        if due.any():
+            memory.sigma[due] = np.sqrt(memory.squares[due] / memory.samples[due])
+            memory.refreshed[due] = time
+            memory.reset(periodic, "squares", "samples")
 
 
 def trend(values: list[float], least: float) -> int:

@@ -108,10 +108,8 @@ class Ephemeris:
                 table, waiting = self._on_grid(slots[0] // self._span_s, slots[-1] // self._span_s)
                 rows = np.searchsorted(table.times, slots)
             for satellite in waiting.keys() & signals.satellites:
-                table.enter(
-                    self.satellites.index(satellite), self.course(satellite, table.times), waiting[satellite]
-                )
-                del waiting[satellite]
+                course = self.course(satellite, table.times)
+                table.enter(self.satellites.index(satellite), course, waiting.pop(satellite))
         return table, rows
 
     def course(self, satellite: str, times: np.ndarray) -> Course:
