@@ -129,7 +129,8 @@ def triangle_of(design: np.ndarray) -> np.ndarray:
 def _qr(design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Q and R, likewise."""
     factored, blocks, _ = linalg.lapack.dgeqrt(min(_PANEL, *design.shape), design)
-    q = linalg.lapack.dgemqrt(factored, blocks, np.eye(*design.shape, order="F"), overwrite_c=True)[0]
+    identity = np.eye(len(design), design.shape[1], order="F")
+    q = linalg.lapack.dgemqrt(factored, blocks, identity, overwrite_c=True)[0]
     return q, np.triu(factored[: design.shape[1]])
 
 
