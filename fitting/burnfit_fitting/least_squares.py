@@ -121,17 +121,20 @@ def regress(
 
 
 def triangle_of(design: np.ndarray) -> np.ndarray:
-    """R of a tall design matrix, by LAPACK's recursive QR, which takes half the time of the usual one."""
-    factored = linalg.lapack.dgeqrt(min(_PANEL, *design.shape), design)[0]
-    return np.triu(factored[: design.shape[1]])
+    """R of a tall design matrix."""
+    return _householder(design)[2]
 
 
 def _qr(design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Q and R, likewise."""
+    reflectors, blocks, r = _householder(design)
+    identity = np.eye(len(design), len(r), order="F")
+    return linalg.lapack.dgemqrt(reflectors, blocks, identity, overwrite_c=True)[0], r
+
+
+def _householder(design: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Q as reflectors and their blocks, and R. LAPACK's recursive QR takes half the time of the usual one."""
     factored, blocks, _ = linalg.lapack.dgeqrt(min(_PANEL, *design.shape), design)
-    identity = np.eye(len(design), design.shape[1], order="F")
-    q = linalg.lapack.dgemqrt(factored, blocks, identity, overwrite_c=True)[0]
-    return q, np.triu(factored[: design.shape[1]])
+    return factored, blocks, np.triu(factored[: design.shape[1]])
 
 
 def variance_factors(

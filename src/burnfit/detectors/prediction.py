@@ -78,7 +78,7 @@ class Prediction(Ephemeris):
         """A station's own copy of the shared table, with the holes filled that it needs filled."""
         shared, rows = self.products_alone.table(signals)
         table = shared[rows]
-        for satellite in self._flagged_for_long.intersection(signals.satellites):
+        for satellite in self._flagged_for_long.keys() & signals.satellites:
             pattern = self.products.pattern(satellite, table.times[0])
             table.enter(self.satellites.index(satellite), self.course(satellite, table.times), pattern)
         observed = np.isfinite(signals.values[CODE])
@@ -121,13 +121,17 @@ class Prediction(Ephemeris):
         return Ephemeris(self.products, self._span_s)
 
     @cached_property
-    def _flagged_for_long(self) -> set[str]:
-        """The satellites whose unhealthy records are usable too."""
-        return {
-            name
-            for name, records in self.products.broadcast.items()
-            if len(self._usable_records(name, records)) > broadcast.is_healthy(records).sum()
-        }
+    def _flagged_for_long(self) -> dict[str, np.ndarray]:
+        """The usable records of each satellite whose flag never lifts, as while it is commissioned."""
+        found = {}
+        for satellite, records in self.products.broadcast.items():
+            usable = healthy = broadcast.is_healthy(records)
+            for arc in () if healthy.all() else self._arcs(satellite):
+                flagged = arc.times[~arc.healthy]
+                usable = usable | (np.abs(records["toe"][:, None] - flagged) < HOUR / 2).any(axis=1)
+            if usable.sum() > healthy.sum():
+                found[satellite] = records[usable]
+        return found
 
     @cached_property
     def _two_sided(self) -> list[Candidate]:
@@ -190,13 +194,9 @@ class Prediction(Ephemeris):
         return [s.arc.trusted() for s in stretches(self.products, satellite, self._settings.screening)]
 
     def _usable_records(self, satellite: str, records: np.ndarray) -> np.ndarray:
-        """The healthy ones, and those of a satellite whose flag never lifts, as while it is commissioned."""
-        usable = broadcast.is_healthy(records)
-        if not usable.all():
-            for arc in self._arcs(satellite):
-                flagged = arc.times[~arc.healthy]
-                usable |= (np.abs(records["toe"][:, None] - flagged) < HOUR / 2).any(axis=1)
-        return records[usable]
+        if satellite in self._flagged_for_long:
+            return self._flagged_for_long[satellite]
+        return super()._usable_records(satellite, records)
 
     def _continuation(
         self, satellite: str, index: int, known: int

@@ -44,7 +44,8 @@ class SlowChanges:
             memory.rates[:-1], memory.rates[-1] = memory.rates[1:], mean
             if block != self._block + 1:  # a gap in the data
                 memory.rates[:] = np.nan
-            memory.allowances[int(block) % _KEPT] = np.fmax(frame.values[ALLOWANCE], 0)
+            memory.allowances[:-1] = memory.allowances[1:]
+            memory.allowances[-1] = np.nan_to_num(frame.values[ALLOWANCE])
             memory.total[:] = memory.count[:] = 0
             self._block, found = block, self._changes(frame, noise, off_orbit)
         seen = np.isfinite(frame.values[STEP])

@@ -21,7 +21,7 @@ _COS_TILT, _SIN_TILT = np.cos(np.radians(5)), np.sin(np.radians(5))
 BEIDOU_GEO_FRAME = np.array([[1, 0, 0], [0, _COS_TILT, _SIN_TILT], [0, -_SIN_TILT, _COS_TILT]])
 _GLONASS_STEPS = 12
 _HALF_STEP_S = 2.0**-6  # for the velocity; the chord then lies within 0.1 mm of the orbit
-_ONES, _J2_TERMS, _TURN = np.ones((3, 1)), np.array([1.0, 1.0, 3.0]), cross(EARTH_SPIN, np.eye(3))
+_J2_TERMS, _TURN = np.array([1.0, 1.0, 3.0]), cross(EARTH_SPIN, np.eye(3))
 # A state times this is its velocity, and its centrifugal and Coriolis acceleration.
 _ROTATING = np.block([[np.zeros((3, 3)), -_TURN @ _TURN], [np.eye(3), -2 * _TURN]])
 
@@ -122,9 +122,8 @@ def kepler_positions(satellite: str, records: np.ndarray, elapsed: np.ndarray) -
 
 def gravity(position: np.ndarray) -> np.ndarray:
     """The central term and J2, in any frame whose z axis is the Earth's."""
-    squares = position**2
-    inverse = 1 / (squares @ _ONES)
-    flattening = 1.5 * J2 * EARTH_RADIUS_M**2 * inverse * (_J2_TERMS - 5 * inverse * squares[..., 2:])
+    inverse = 1 / dot(position, position)[..., None]
+    flattening = 1.5 * J2 * EARTH_RADIUS_M**2 * inverse * (_J2_TERMS - 5 * inverse * position[..., 2:] ** 2)
     return -GM_EARTH * inverse * np.sqrt(inverse) * position * (1 + flattening)
 
 

@@ -127,9 +127,8 @@ class Ephemeris:
         shape = len(times), len(self.satellites)
         patterns = {name: self.products.pattern(name, times[0]) for name in self.satellites}
         variations = np.array([pattern.variation for pattern in patterns.values()])
-        return Table(
-            times, np.full((*shape, 10), np.nan), variations, np.zeros(shape), np.zeros(shape)
-        ), patterns
+        table = Table(times, np.full((*shape, 10), np.nan), variations, np.zeros(shape), np.zeros(shape))
+        return table, patterns
 
     def _from_precise(self, satellite: str, times: np.ndarray, course: Course) -> None:
         series = self.products.precise.get(satellite)

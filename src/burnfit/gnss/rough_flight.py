@@ -14,7 +14,7 @@ from burnfit.gnss.broadcast import gravity
 from burnfit_orbit.constants import EARTH_RATE_RAD_S
 from burnfit_orbit.vectors import rotate_z
 
-_LEG_S, _DEGREE, _ROUNDS = 7200.0, 10, 8  # these keep a satellite within a centimetre for a day
+_LEG_S, _DEGREE, _ROUNDS = 7200.0, 10, 8  # these keep a round orbit within 2 cm for a day
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 # From values at the nodes to their first and second integral there, over a leg of length one.
@@ -36,9 +36,10 @@ def flown(states: np.ndarray, first: np.ndarray, last: np.ndarray) -> Iterator[t
     bodies = [rotate_z(body(times.ravel()).reshape(*times.shape, 3), turn) for body in (sky.sun, sky.moon)]
     for own_times, own_bodies in zip(times, np.stack(bodies, axis=-2), strict=True):
         coasting = position = states[:, :3] + states[:, 3:] * elapsed[..., None]
+        on_the_earth = sky.pull(own_bodies)
         for count in range(_ROUNDS):
             if count % 3 == 0:  # it changes little with the position
-                pull = sky.pull(own_bodies - position[:, :, None]) - sky.pull(own_bodies)
+                pull = sky.pull(own_bodies - position[:, :, None]) - on_the_earth
             acceleration = (gravity(position) + pull).reshape(len(_NODES), -1)
             position = coasting + (_TWICE @ acceleration).reshape(position.shape) * length[:, None] ** 2
         velocity = states[:, 3:] + (_ONCE @ acceleration).reshape(position.shape) * length[:, None]

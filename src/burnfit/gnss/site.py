@@ -51,7 +51,8 @@ class Site:
                 self._tides.clear()
             table = self._tides[key] = self._tide(np.arange(first, last + _TIDE_NODES + 1) * _TIDE_STEP_S)
         row = node.astype(int) - first
-        return table.take(row, axis=0) + np.diff(table, axis=0).take(row, axis=0) * part[:, None]
+        before, after = table.take([row, row + 1], axis=0)
+        return before + (after - before) * part[:, None]
 
     @cached_property
     def _tides(self) -> dict[tuple[int, int], np.ndarray]:
