@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks.common import SEED, SETTINGS, data, pool
 from benchmarks.injection import CLASSES, FORCES, PRIORS, quiet_fit
+from benchmarks.thrust_shapes import random_burn
 from burnfit.arcs.fit import orbit_class
 from burnfit.basics.gpstime import DAY, from_datetime
 from burnfit.estimation.resolve import resolve
@@ -20,7 +21,7 @@ from burnfit_orbit.initial import state_from_positions
 from burnfit_orbit.vectors import unit
 
 
-def one_burn(seed: int, satellite: str, arc: Arc) -> tuple[str, list[float]]:
+def one_burn(seed: int, satellite: str, arc: Arc, fixed_in_space: bool = False) -> tuple[str, list[float]]:
     """The middle of three real days is dropped, and a burn's effect is added to the third."""
     random, day = np.random.default_rng([seed, SEED]), arc.first + DAY
     before, after = arc.between(-np.inf, day - 1), arc.between(day + DAY, np.inf)
@@ -34,6 +35,8 @@ def one_burn(seed: int, satellite: str, arc: Arc) -> tuple[str, list[float]]:
         np.exp(random.uniform(2, 7)),
         random.uniform(0.05, 0.6) * direction,
     )
+    if fixed_in_space:
+        burn = random_burn("fixed in space", burn.epoch, dynamics.mean_motion, random)
     # The effect must be taken about the real orbit: 500 m beside it, it would be metres off.
     fitted = quiet_fit(
         dynamics, arc.between(epoch, np.inf), orbit_class(satellite, state, SETTINGS)
@@ -52,6 +55,14 @@ def one_burn(seed: int, satellite: str, arc: Arc) -> tuple[str, list[float]]:
     return kind, [*errors, *(errors / [found[0].epoch_sigma_s, *found[0].dv_rac_sigma_mm_s])]
 
 
+def show(title: str, rows: np.ndarray) -> None:
+    found = rows[np.isfinite(rows[:, 0])]
+    errors, ratios = np.abs(found[:, :4]), np.abs(found[:, 4:])
+    print(f"{title}: {len(found)} of {len(rows)} found; median |error| {np.median(errors, axis=0).round(3)}")
+    rms = np.sqrt(np.mean(ratios**2, axis=0)).round(2)
+    print(f"  RMS error/sigma {rms}; {np.mean(ratios <= 3):.1%} within 3 sigma, largest {ratios.max():.1f}")
+
+
 def main() -> None:
     products, cases = load_products(index(data("ten-days-2019"))[0])[0], []
     for name in products.satellites:
@@ -60,17 +71,13 @@ def main() -> None:
         starts = np.arange(arc.first, arc.last - 2.9 * DAY, 2 * DAY)[: 4 if high else int(name[1:]) % 2]
         cases += [(name, arc.between(start, start + 3 * DAY - 1)) for start in starts]
     with pool() as workers:
-        results = list(workers.map(one_burn, range(len(cases)), *zip(*cases, strict=True)))
+        given = range(len(cases)), *zip(*cases, strict=True)
+        steady = list(workers.map(one_burn, *given))
+        fixed = list(workers.map(one_burn, *given, [True] * len(cases)))
     print("Epoch (s), radial, along-track, cross-track (mm/s)")
     for kind in CLASSES:
-        rows = np.array([row for name, row in results if name == kind])
-        found = rows[np.isfinite(rows[:, 0])]
-        errors, ratios = np.abs(found[:, :4]), np.abs(found[:, 4:])
-        print(
-            f"{kind}: {len(found)} of {len(rows)} found; median |error| {np.median(errors, axis=0).round(3)}"
-        )
-        rms = np.sqrt(np.mean(ratios**2, axis=0)).round(2)
-        print(f"  RMS error/sigma {rms}; {np.mean(ratios <= 3):.1%} within 3 sigma")
+        show(kind, np.array([row for name, row in steady if name == kind]))
+    show("all, fixed in space", np.array([row for _, row in fixed]))
 
 
 if __name__ == "__main__":

@@ -9,13 +9,14 @@ from scipy.optimize import least_squares
 
 from burnfit_fitting import thrust_families as families
 from burnfit_fitting.fit import Fit
-from burnfit_fitting.model import STEADY, Burn
+from burnfit_fitting.model import PULSED, STEADY, Burn
 from burnfit_fitting.settings import FitSettings
 from burnfit_fitting.thrust_families import Family, moments, shaped_burn, shares_of
 from burnfit_fitting.thrust_grid import ThrustGrid, nodes_around
 
 _TURN_UNIT_RAD_S, _TURN_SIGMA = 1e-4, 2.0
 _MOST_PULSES = 24
+_DUTIES = (0.15, 0.6)  # first guesses of the part of its step for which a pulse fires
 _LEAST_PULSE = 0.01  # of the ΔV
 _PAUSES_S = (45.0, 100.0, 250.0, 600.0)
 _DRAWS = 200
@@ -31,10 +32,6 @@ class ShapeFit:
     covariance: np.ndarray  # of the quantities
     numbers: np.ndarray
 
-    @property
-    def quantities(self) -> np.ndarray:
-        return np.array([*self.burn.dv, self.burn.epoch, self.burn.start, self.burn.end])
-
 
 @dataclass(frozen=True)
 class Shapes:
@@ -47,10 +44,13 @@ class Shapes:
     settings: FitSettings
 
     @property
-    def spread(self) -> np.ndarray:
-        """What the shapes that are not ruled out add to the covariance of the quantities."""
+    def steady(self) -> ShapeFit:
+        return self.fitted[0]
+
+    def spread(self, about: Burn) -> np.ndarray:
+        """What the shapes that are not ruled out add to the covariance of a burn's quantities."""
         fits, weights = self._weighed
-        offsets = np.array([fit.quantities for fit in fits]) - self.best.quantities
+        offsets = np.array([_quantities(fit.burn) for fit in fits]) - _quantities(about)
         return offsets.T * weights @ offsets
 
     @property
@@ -60,11 +60,9 @@ class Shapes:
 
     @cached_property
     def _weighed(self) -> tuple[list[ShapeFit], np.ndarray]:
-        common = (
-            _fit(self.grid, family, self.best.numbers[:2], self.settings)
-            for family in _common_shapes(self.grid.mean_motion)
-        )
-        fits = [*self.fitted, *common]
+        others = *_common_shapes(self.grid.mean_motion), *_uneven(self.best.burn)
+        timing = self.best.numbers[:2]
+        fits = [*self.fitted, *(_fit(self.grid, family, timing, self.settings) for family in others)]
         return fits, _weights(fits, self.grid.variance * self.settings.heavy_tails)
 
 
@@ -108,6 +106,10 @@ def compare_shapes(grid: ThrustGrid, settings: FitSettings) -> Shapes:
     attempt(_free_family(grid))
     gain = score(grid.chi2(grid.burn), grid.burn) - score(best().chi2, best().burn)
     return Shapes(best(), gain, grid, tuple(fits), settings)
+
+
+def _quantities(burn: Burn) -> np.ndarray:
+    return np.array([*burn.dv, burn.epoch, burn.start, burn.end])
 
 
 def _timing(burn: Burn) -> np.ndarray:
@@ -180,14 +182,27 @@ def _candidates(grid: ThrustGrid, timing: np.ndarray) -> Iterator[Family]:
     yield families.sloping()
     yield families.turning(families.steady())
     yield families.ramped(0.15, 0.15)
-    trains = [families.train(count, duty) for count in range(2, _MOST_PULSES + 1) for duty in (0.15, 0.6)]
-    misfits = [np.sum(_solve(grid, timing[0], *_stretches(one.held(), timing))[2] ** 2) for one in trains]
-    yield from (trains[index] for index in np.argsort(misfits)[:3])
+    yield from _likeliest_trains(grid, timing)
     yield from _pulse_groups(grid)
     for count in (3, 5, 9):
         knots = timing[0] + np.linspace(-1, 1, count) * np.sqrt(3) * np.exp(timing[1])
         nearness = np.maximum(1 - np.abs(grid.nodes - knots[:, None]) / (knots[1] - knots[0]), 0) + 1e-9
         yield families.bent(nearness @ grid.free.sizes / nearness.sum(axis=1) + 1e-12)
+
+
+def _likeliest_trains(grid: ThrustGrid, timing: np.ndarray) -> list[Family]:
+    """Those of the two counts of pulses that fit best as they stand."""
+
+    def misfit(train: Family) -> float:
+        return float(np.sum(_solve(grid, timing[0], *_stretches(train.held(), timing))[2] ** 2))
+
+    trains = [
+        (count, families.train(count, duty)) for count in range(2, _MOST_PULSES + 1) for duty in _DUTIES
+    ]
+    by_count: dict[int, Family] = {}
+    for count, train in sorted(trains, key=lambda pair: misfit(pair[1])):
+        by_count.setdefault(count, train)
+    return list(by_count.values())[:2]
 
 
 def _pulse_groups(grid: ThrustGrid) -> Iterator[Family]:
@@ -227,6 +242,12 @@ def _common_shapes(mean_motion: float) -> list[Family]:
     slopes = [families.sloping(tilt) for tilt in (-0.35, -0.15, 0.2)]
     others = families.train(2, 0.4), families.train(4, 0.2), families.fixed_in_space(mean_motion)
     return [one.held() for one in (*ramps, *slopes, *others)]
+
+
+def _uneven(burn: Burn) -> list[Family]:
+    """A burn's pulses, each on its own. An even train may win by its price alone, with its ends misplaced."""
+    sizes = np.array([part.size + 1e-12 for part in burn.stretches])
+    return [families.pulses(burn.edges, sizes)] if burn.kind == PULSED else []
 
 
 def _weights(fits: Sequence[ShapeFit], variance: float) -> np.ndarray:

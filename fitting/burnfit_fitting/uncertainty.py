@@ -19,6 +19,7 @@ _BOUND_CHI2, _BOUND_SIGMAS = 9.0, 2.6
 _FITTED_EDGE_S, _FREE_EDGE_S = 1.0, 15.0  # a family only approximates an edge; the free thrust has its grid
 _RAMP_FOOT = 0.015  # of the duration: a ramp that is not straight has its foot elsewhere
 _UNEXPLAINED = 2.0  # times the sigmas, where no shape fits
+_FIXED_IN_SPACE_S = 1800.0  # a long burn; its offset, like the impulse, lies within `_IMPULSE_SIGMAS`
 _UNSEEN_SHAPE = (0.57, 1.42)  # two impulses pass for a burn √3 times as long, a ramp for one √2 times shorter
 
 
@@ -85,7 +86,7 @@ def measured(decision: Decision, index: int) -> Posterior:
 def _over_shapes(fit: Fit, index: int, shapes: Shapes) -> Posterior:
     burn, explained = fit.burns[index], not shapes.best.family.tabulated
     if burn.shape is None:
-        own = over_durations(fit, index)
+        burn, own = shapes.steady.burn, over_durations(fit, index)
     else:
         burn = shapes.best.burn if shapes.best.burn.shape else burn
         edge_s = _FITTED_EDGE_S if explained else _FREE_EDGE_S
@@ -95,7 +96,7 @@ def _over_shapes(fit: Fit, index: int, shapes: Shapes) -> Posterior:
         covariance = shapes.best.covariance + np.diag([0, 0, 0, 0, *edges_s**2])
         reach = _BOUND_SIGMAS * np.sqrt(with_duration(covariance)[4, 4])
         own = Posterior(burn, covariance, (max(burn.duration - reach, 0.0), burn.duration + reach), True)
-    covariance = (own.covariance + shapes.spread) * (1 if explained else _UNEXPLAINED**2)
+    covariance = (own.covariance + shapes.spread(burn)) * (1 if explained else _UNEXPLAINED**2)
     more = _BOUND_SIGMAS**2 * max(with_duration(covariance - own.covariance)[4, 4], 0)
     below, above = np.sqrt((np.array(own.duration_bounds) - own.burn.duration) ** 2 + more)
     bounds = max(own.burn.duration - below, 0.0), own.burn.duration + above
@@ -133,7 +134,18 @@ def over_durations(fit: Fit, index: int) -> Posterior:
         # Orbits give only the thrust's second moment, and a bound must not lean on the prior.
         allowed = fine.durations[fine.chi2 < fine.chi2.min() + _BOUND_CHI2]
         bounds = np.array([min(bounds[0], allowed[0]), max(bounds[1], allowed[-1])]) * _UNSEEN_SHAPE
+        if likely[0] == 0:
+            offset = _if_fixed_in_space(mean[:3], model.dynamics.mean_motion) / _IMPULSE_SIGMAS
+            covariance[:3, :3] += np.outer(offset, offset)
 
     epoch = float(np.clip(burn.epoch + mean[3], *model.evidence.window))
     limits = 0.0 if likely[0] == 0 else float(bounds[0]), float(bounds[1])
     return Posterior(Burn(epoch, mean[4], mean[:3]), with_edges(covariance), limits, likely[0] > 0)
+
+
+def _if_fixed_in_space(dv: np.ndarray, mean_motion: float) -> np.ndarray:
+    """The error of an impulse that stands for a long thrust fixed in space. Orbits cannot tell them apart.
+
+    Along the track the two agree, since that component alone changes the orbit's energy.
+    """
+    return dv * [3, 0, -1] * (mean_motion * _FIXED_IN_SPACE_S) ** 2 / 24

@@ -91,3 +91,21 @@ def test_a_thrust_that_no_family_fits_is_one_burn_that_says_so(data):
 def test_a_short_burn_fixed_in_space_passes_for_steady_within_its_sigmas(data):
     (row,) = thrust_shapes.one_satellite(2016, "G01", ("fixed in space",), 5)
     assert row["shape"] == "steady" and np.abs(np.divide(row["errors"], row["sigmas"])).max() < 3.5
+
+
+@pytest.mark.parametrize(("satellite", "shape"), [("G13", "steady"), ("G16", "pulsed")])
+def test_faint_uneven_pulses_that_pass_for_a_simpler_shape_have_their_edges_within_the_sigmas(
+    data, satellite, shape
+):
+    (row,) = thrust_shapes.one_satellite(2016, satellite, ("pulsed",), 4)
+    assert row["shape"] == shape and np.abs(np.divide(row["errors"], row["sigmas"])).max() < 2
+
+
+def test_an_unwatched_burn_fixed_in_space_is_within_its_sigmas_and_its_length_is_not_denied(data):
+    own, cuts = Injector("G26"), np.linspace(0, 1500, 31)
+    edges, dv = own.gap + 7 * HOUR + np.column_stack([cuts[:-1], cuts[1:]]), np.array([0.25, -1.0, 0.2])
+    burn = shaped_burn("varying", edges, np.ones(len(edges)), dv, own.dynamics.mean_motion)
+    (m,) = resolve(own.trial(burn, np.random.default_rng(0)).candidate, [], Settings()).maneuvers
+    errors = m.dv_rac_mm_s - dv * 1e3
+    assert errors == pytest.approx([1.5, 0, -0.4], abs=0.2) and np.abs(errors / m.dv_rac_sigma_mm_s).max() < 3
+    assert m.duration_bounds_s[1] < burn.duration and "unless its thrust was fixed in space" in m.warnings[0]
