@@ -12,7 +12,14 @@ from burnfit.detectors.prediction import Prediction
 from burnfit.gnss import sky
 from burnfit.gnss.antennas import Pattern
 from burnfit.gnss.ranging import model_ranges, transmitters
-from burnfit.gnss.residuals import Residuals, code_position, position_rows, stated_site, station_residuals
+from burnfit.gnss.residuals import (
+    Residuals,
+    code_position,
+    outlier_limit,
+    position_rows,
+    stated_site,
+    station_residuals,
+)
 from burnfit.gnss.signals import CODE, Signals, join, slots_of
 from burnfit.gnss.site import Site
 from burnfit.gnss.statistics import median, runs
@@ -80,14 +87,18 @@ class StationStream:
                 self._site, self._relocated = replace(site, position=position), (time, shift)
             self._position_sigma = 1.0
 
+    def _outlier_limit(self, code: np.ndarray) -> np.ndarray:
+        """For each epoch by itself, so that a stream gives the same as a file. The ceiling keeps out
+        satellites that have left their orbits, even when several are in view."""
+        return np.minimum(outlier_limit(code), 8 + 4 * self._position_sigma)[:, None]
+
     def _block(self, site: Site, new: Signals, prediction: Prediction) -> Block:
         signals = new if self._recent is None else join([new, self._recent])
         skip, self._recent = len(signals.times) - len(new.times), signals[np.arange(len(signals.times))[-2:]]
         residuals = station_residuals(site, signals, prediction, self._settings)
         slots = slots_of(signals.times)
         if len(samples := skip + np.flatnonzero(slots[skip:] % _POSITION_STEP_S == 0)):
-            # The limit keeps out satellites that have left their orbits, even when several are in view.
-            design, code = position_rows(residuals, signals.satellites, samples, 8 + 4 * self._position_sigma)
+            design, code = position_rows(residuals, signals.satellites, samples, self._outlier_limit)
             self._normal += design.T @ design
             self._sum += design.T @ (code + design @ (site.position - self._origin))
 

@@ -52,6 +52,7 @@ class CodeThresholds:
         clock = weighted_mean(code, (np.abs(code - middle[:, None]) <= limit) * weights)
         clock = np.where(np.isnan(clock), middle, clock)
         residual = np.where(count[:, None] >= 3, code - clock[:, None], np.nan)
+        # With all within their limits, `strong` is not asked, and half lie near enough to the median.
         if ((size := np.abs(residual)) > limit).any():
             as_before = weighted_mean(code, memory.weight * weights)  # as the epoch before left them
             strong = suspects(as_before) >= np.maximum(count - 1, 2)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
@@ -166,23 +167,31 @@ def _heading(line: str, system: str | None) -> tuple[str, float]:
 
 
 def _numbers(lines: list[str], layout: str, old: bool) -> list[float]:
-    rows = layout.split("\n")
     # A lost or doubled line would put every later number under the wrong name.
     if len(lines) not in ((4, 5) if layout is GLONASS_LAYOUT else (8,)):
         raise ValueError("record ends early" if len(lines) < 8 else "record has too many lines")
     margin = 3 if old and not lines[0][0].isalpha() else 4
-    values = []
-    for line, row in zip(lines, rows, strict=False):
-        names, line = row.split(), line.replace("D", "E")
-        for slot, name in enumerate(names, 4 - len(names)):
-            if name != "-":
-                text = line[margin + slot * _FIELD : margin + (slot + 1) * _FIELD]
-                if name in _OPTIONAL and not text.strip():
-                    text = f"{0.0:19.12E}"
-                if len(text) < _FIELD or not _NUMBER.fullmatch(text):
-                    raise ValueError(f"unreadable {name} '{text.strip()}'")
-                values.append(float(text))
+    lines, values = [line[margin:].replace("D", "E") for line in lines], []
+    for name, row, columns in _places(layout):
+        text = lines[row][columns]
+        if len(text) == _FIELD and _NUMBER.fullmatch(text):
+            values.append(float(text))
+        elif name in _OPTIONAL and not text.strip():
+            values.append(0.0)
+        else:
+            raise ValueError(f"unreadable {name} '{text.strip()}'")
     return values
+
+
+@cache
+def _places(layout: str) -> list[tuple[str, int, slice]]:
+    """Each kept field's name, its line of the record, and its columns from the margin."""
+    return [
+        (name, row, slice(slot * _FIELD, (slot + 1) * _FIELD))
+        for row, names in enumerate(map(str.split, layout.split("\n")))
+        for slot, name in enumerate(names, 4 - len(names))
+        if name != "-"
+    ]
 
 
 def _kepler(satellite: str, toc: float, values: list[float]) -> tuple[str | float, ...]:

@@ -1,6 +1,6 @@
 """A station's observations minus the model, for all satellites, with the receiver clock still in them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -108,20 +108,27 @@ def stated_site(header: ObservationHeader, products: Products, time: float) -> t
     return replace(site, position=marker + offset @ site.axes), surveyed
 
 
+def outlier_limit(code: np.ndarray) -> np.ndarray:
+    """Six sigmas along the last axis, and at least what a quiet station's code reaches, m."""
+    return np.fmax(6 * spread(code), 5.0)
+
+
 def position_rows(
-    residuals: Residuals, satellites: Sequence[str], epochs: slice | np.ndarray, limit_m: float | None = None
+    residuals: Residuals,
+    satellites: Sequence[str],
+    epochs: slice | np.ndarray,
+    limit_m: Callable[[np.ndarray], np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     """The code's equations for a correction to the position, free of each system's clock and of outliers.
 
-    With a limit for those, each epoch is judged by itself, so that a stream gives the same as a file.
+    `limit_m` gives the limit for those from a system's code, (epoch, satellite).
     """
     systems = np.array([name[0] for name in satellites])
     rows = [np.zeros((0, 4))]
     for system in np.unique(systems):
         code, index = (own[epochs][:, systems == system] for own in (residuals.code, residuals.index))
         code = code - median(code)[:, None]
-        scatter = spread(code.ravel()) if limit_m is None else spread(code)[:, None]
-        used = np.abs(code) <= np.minimum(np.fmax(6 * scatter, 5.0), limit_m or np.inf)
+        used = np.abs(code) <= limit_m(code)
         design = np.where(used[..., None], np.dstack([-residuals.line_of_sight[index], code]), 0)
         rows.append(
             (design - design.sum(axis=1, keepdims=True) / np.maximum(used.sum(axis=1), 1)[:, None, None])[
@@ -150,7 +157,9 @@ def code_position(
     near = False
     for _ in range(15):
         residuals = station_residuals(site, sample, ephemeris, settings, masked=near)
-        a, b = position_rows(residuals, sample.satellites, slice(None))
+        a, b = position_rows(
+            residuals, sample.satellites, slice(None), lambda own: outlier_limit(own.ravel())
+        )
         correction, _, rank, singular = np.linalg.lstsq(a, b, rcond=1e-3) if len(b) else (b, b, 0, b)
         if rank < 3:
             return None

@@ -16,12 +16,10 @@ _LONGEST_GAP_S = DAY
 
 def chains(satellite: str, records: np.ndarray, settings: ScreeningSettings) -> list[np.ndarray]:
     """The chains in the order of their beginnings. A record that agrees with no other is dropped."""
-    pairs = [
-        (late - lag, late) for late in range(len(records)) for lag in range(1, min(_LOOK_BACK, late) + 1)
-    ]
-    if not pairs:
+    late, lag = np.nonzero(np.arange(len(records))[:, None] > np.arange(_LOOK_BACK))
+    if not len(late):
         return []
-    early, late = np.array(pairs).T
+    early = late - lag - 1
     gap = records["toe"][late] - records["toe"][early]
     overlap = gap <= max(1.1 * broadcast.VALID_S[satellite[0]], HOUR)
     same = _meet_half_way(satellite, records[early], records[late], settings)
@@ -34,7 +32,7 @@ def chains(satellite: str, records: np.ndarray, settings: ScreeningSettings) -> 
     for own in runs(np.diff(late, prepend=0) != 0):
         chain_of = label[early[own]]
         # A loose match counts only if no close look at that same chain says otherwise.
-        refuted = np.isin(chain_of, chain_of[overlap[own] & ~same[own]])
+        refuted = (chain_of[:, None] == chain_of[overlap[own] & ~same[own]]).any(axis=1)
         if len(matches := chain_of[same[own] | (loose[own] & ~refuted)]):
             label[late[own.start]] = matches[0]
     found = [records[label == value] for value in np.unique(label)]
