@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from burnfit_fitting.design import MISS, SHAPE, kinds
+from burnfit_fitting.design import MISS, SHAPE, LinearModel, kinds
 from burnfit_fitting.fit import Fit
 from burnfit_fitting.model import Burn
 from burnfit_fitting.search import Decision
 from burnfit_fitting.shapes import Shapes
 from burnfit_fitting.timing import profile
 
-_RIVAL_APART_S = 300.0
+_RIVAL_SIGMAS, _RIVAL_APART_S, _RIVAL_APART_SHARE = 4.0, 300.0, 0.1  # the share is of the ΔV
 _RESOLVED_CHI2 = 25.0  # five sigmas rule an impulse out
 _IMPULSE_SIGMAS = 2.5  # and one that is not ruled out lies within so many of the stated duration
 _BOUNDS = (0.005, 0.995)
@@ -19,7 +19,9 @@ _BOUND_CHI2, _BOUND_SIGMAS = 9.0, 2.6
 _FITTED_EDGE_S, _FREE_EDGE_S = 1.0, 15.0  # a family only approximates an edge; the free thrust has its grid
 _RAMP_FOOT = 0.015  # of the duration: a ramp that is not straight has its foot elsewhere
 _UNEXPLAINED = 2.0  # times the sigmas, where no shape fits
-_FIXED_IN_SPACE_S = 1800.0  # a long burn; its offset, like the impulse, lies within `_IMPULSE_SIGMAS`
+_LONG_BURN_S = 1800.0  # thrust fixed in space is taken to last this long, or as the weakest thruster needs
+_MIMICKED_S = 300.0  # the orbits can take it for steady thrust of so long, by terms of second order in ΔV
+_ECCENTRICITY = 0.01  # of a GNSS orbit; by this share one component's error reaches the others
 _UNSEEN_SHAPE = (0.57, 1.42)  # two impulses pass for a burn √3 times as long, a ramp for one √2 times shorter
 
 
@@ -31,11 +33,20 @@ class Posterior:
     covariance: np.ndarray  # ΔV (3), centre, start, end
     duration_bounds: tuple[float, float]  # 99 %
     resolved: bool  # an impulse does not fit
-    rivals: tuple[Burn, ...] = ()  # other epochs that fit about as well
+    rivals: tuple[Burn, ...] = ()  # other epochs or ΔV that fit about as well
+    may_be_fixed_in_space: bool = False  # and then longer than its bounds
 
     def sigma(self, weights: list[float]) -> float:
         """The sigma of a linear combination of ΔV, centre, start and end."""
         return float(np.sqrt(np.array(weights) @ self.covariance @ weights))
+
+    def tells_apart(self, one: Burn, other: Burn) -> bool:
+        """Whether they differ in epoch or in ΔV by more than these error bars, and by enough to matter."""
+        *dv_reach, epoch_reach = _RIVAL_SIGMAS * np.sqrt(np.diag(self.covariance)[:4])
+        return bool(
+            abs(one.epoch - other.epoch) > epoch_reach + self.duration_bounds[1] + _RIVAL_APART_S
+            or (np.abs(one.dv - other.dv) - dv_reach).max() > _RIVAL_APART_SHARE * self.burn.size
+        )
 
     def with_rivals(self) -> "Posterior":
         """With sigmas that put every rival within two of them, since the data cannot choose."""
@@ -67,18 +78,22 @@ def with_duration(covariance: np.ndarray) -> np.ndarray:
     return change @ covariance @ change.T
 
 
-def measured(decision: Decision, index: int) -> Posterior:
+def measured(decision: Decision, index: int, weakest_thrust: float = np.inf) -> Posterior:
     """One burn of the best hypothesis, with error bars that cover what the data do not rule out."""
     best, shapes = decision.best, decision.shapes[index]
     own = _over_shapes(best, index, shapes) if shapes else over_durations(best, index)
+    covariance = own.covariance.copy()
+    may_be_fixed = bool(best.model.shift_priors(best.burns[index])) and own.duration_bounds[0] < _MIMICKED_S
+    if may_be_fixed:
+        covariance[:3, :3] += _if_fixed_in_space(own.burn, best.model, weakest_thrust)
     if not best.joins_orbits(index):  # then ΔV is in error by what it takes to make up the miss
         sigma = np.linalg.norm(best.shift(index)) * best.model.dynamics.mean_motion
-        own = replace(own, covariance=own.covariance + np.diag([sigma**2] * 3 + [0] * 3))
-    apart = 4 * own.sigma([0, 0, 0, 1, 0, 0]) + own.duration_bounds[1] + _RIVAL_APART_S
+        covariance[:3, :3] += np.eye(3) * sigma**2
+    own = replace(own, covariance=covariance, may_be_fixed_in_space=may_be_fixed)
     others = (rival.burns[index] for rival in decision.rivals if len(rival.burns) == len(best.burns))
     rivals: list[Burn] = []
     for other in others:
-        if all(abs(other.epoch - known.epoch) > apart for known in (own.burn, *rivals)):
+        if all(own.tells_apart(other, known) for known in (own.burn, *rivals)):
             rivals.append(other)
     return replace(own, rivals=tuple(rivals))
 
@@ -134,18 +149,18 @@ def over_durations(fit: Fit, index: int) -> Posterior:
         # Orbits give only the thrust's second moment, and a bound must not lean on the prior.
         allowed = fine.durations[fine.chi2 < fine.chi2.min() + _BOUND_CHI2]
         bounds = np.array([min(bounds[0], allowed[0]), max(bounds[1], allowed[-1])]) * _UNSEEN_SHAPE
-        if likely[0] == 0:
-            offset = _if_fixed_in_space(mean[:3], model.dynamics.mean_motion) / _IMPULSE_SIGMAS
-            covariance[:3, :3] += np.outer(offset, offset)
 
     epoch = float(np.clip(burn.epoch + mean[3], *model.evidence.window))
     limits = 0.0 if likely[0] == 0 else float(bounds[0]), float(bounds[1])
     return Posterior(Burn(epoch, mean[4], mean[:3]), with_edges(covariance), limits, likely[0] > 0)
 
 
-def _if_fixed_in_space(dv: np.ndarray, mean_motion: float) -> np.ndarray:
-    """The error of an impulse that stands for a long thrust fixed in space. Orbits cannot tell them apart.
+def _if_fixed_in_space(burn: Burn, model: LinearModel, weakest_thrust: float) -> np.ndarray:
+    """The covariance of ΔV that puts a long thrust fixed in space within `_IMPULSE_SIGMAS`.
 
-    Along the track the two agree, since that component alone changes the orbit's energy.
+    Orbits take that for an impulse. Along the track the two agree, since only that changes the energy.
     """
-    return dv * [3, 0, -1] * (mean_motion * _FIXED_IN_SPACE_S) ** 2 / 24
+    length = np.clip(burn.size / weakest_thrust, _LONG_BURN_S, model.rules.fit.longest_burn_s)
+    share = (model.dynamics.mean_motion * length) ** 2 / 24 / _IMPULSE_SIGMAS
+    offset = share * burn.dv * [3, 0, -1]
+    return np.outer(offset, offset) + np.eye(3) * (share * _ECCENTRICITY * burn.size) ** 2

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import burnfit
-from benchmarks import thrust_shapes
+from benchmarks import hard_cases, thrust_shapes
 from benchmarks.injection import Injector
 from burnfit.basics.gpstime import HOUR, from_datetime, parse
 from burnfit.estimation.resolve import resolve
@@ -109,3 +109,13 @@ def test_an_unwatched_burn_fixed_in_space_is_within_its_sigmas_and_its_length_is
     errors = m.dv_rac_mm_s - dv * 1e3
     assert errors == pytest.approx([1.5, 0, -0.4], abs=0.2) and np.abs(errors / m.dv_rac_sigma_mm_s).max() < 3
     assert m.duration_bounds_s[1] < burn.duration and "unless its thrust was fixed in space" in m.warnings[0]
+
+
+def test_a_rival_at_the_same_time_with_another_dv_puts_a_burn_in_doubt(data):
+    row = hard_cases.one_case(Injector("G03"), "cut-short")  # two neighbours see pulses, or a clock's runoff
+    assert row["doubtful"] and hard_cases.worst(row) < 4
+
+
+def test_a_large_burn_fixed_in_space_is_within_its_sigmas_from_orbits_alone(data):
+    row = hard_cases.one_case(Injector("G19"), "large-orbits")
+    assert row["family"] == "fixed in space" and np.abs(np.divide(row["errors"], row["sigmas"])[3:]).max() < 1

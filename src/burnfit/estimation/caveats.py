@@ -75,7 +75,7 @@ def _on_alternatives(
 def _on_edges(estimate: Posterior, watch: Watch) -> Iterator[Remark]:
     shortest, longest = estimate.duration_bounds
     length = f"{shortest:.0f} to {longest:.0f} s" if shortest else f"at most {longest:.0f} s"
-    if not (shortest or watch.saw_thrust):  # such thrust leaves no miss between the orbits
+    if estimate.may_be_fixed_in_space:
         length += ", unless its thrust was fixed in space"
     if watch.running:
         yield remark(codes.RUNNING)

@@ -67,7 +67,7 @@ def judge(problem: EstimationProblem, decision: Decision) -> Verdict:
         return left_open(candidate, reason)
     verdict = Verdict()
     for index in listed(problem, best):
-        estimate = measured(decision, index)
+        estimate = measured(decision, index, problem.kind.weakest_thrust_m_s2)
         if not best.joins_orbits(index):
             estimate = replace(estimate, rivals=other_crossings(problem, estimate.burn))
         if reason := next(_against_the_burn(problem, decision, index, estimate), None):

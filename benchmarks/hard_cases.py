@@ -1,0 +1,106 @@
+"""Seeded burns of mixed shapes on the real day of 2016, where the evidence is poor or the burn is extreme.
+
+Usage: python -m benchmarks.hard_cases [case]...
+The fit is told only the window. The allowances for thrust fixed in space and for rivals were set with it.
+"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.common import SEED, SETTINGS, pool, verdict
+from benchmarks.injection import Injector, gps_satellites
+from benchmarks.thrust_shapes import FAMILIES, errors_of, line, random_burn
+from burnfit.basics.gpstime import HOUR
+from burnfit.estimation.resolve import resolve
+from burnfit.results.quality import doubts
+from burnfit_fitting.thrust_families import shaped_burn
+
+CASES = ("unwatched", "unwatched-alone", "half-watched", "faint", "large", "large-orbits", "cut-short")
+WITHOUT_ORBIT_AFTER = ("unwatched-alone", "cut-short")
+
+
+def burn_for(case: str, family: str, injector: Injector, random: np.random.Generator):
+    """A faint one has 5 to 50 mm/s, and a large one 2 to 6 m/s over 40 min to 2 h. None if it will not do."""
+    rate = injector.dynamics.mean_motion
+    burn = random_burn(
+        family, random.uniform(injector.gap + 2 * HOUR, injector.midnight - 4 * HOUR), rate, random
+    )
+    direction = burn.dv / burn.size
+    if case == "faint":
+        return replace(burn, dv=direction * np.exp(random.uniform(*np.log([0.005, 0.05]))))
+    if case.startswith("large"):
+        edges = burn.epoch + (burn.edges - burn.epoch) * random.uniform(2400, 7200) / burn.duration
+        if (edges[1:, 0] - edges[:-1, 1]).max(initial=0) > 800:  # those would be several burns
+            return None
+        sizes, turn = np.array([part.size for part in burn.stretches]), rate * (family == "fixed in space")
+        return shaped_burn(burn.kind, edges, sizes, direction * random.uniform(2, 6), turn)
+    return None if case == "half-watched" and burn.duration < 600 else burn
+
+
+def outage_for(case: str, burn, random: np.random.Generator) -> tuple[float, float]:
+    """The span in which no station records."""
+    if case.startswith("unwatched"):
+        return burn.start - random.uniform(600, HOUR), burn.end + random.uniform(600, HOUR)
+    if case == "half-watched":
+        inside = burn.start + random.uniform(0.2, 0.8) * burn.duration
+        return (inside, burn.end + 1800) if random.random() < 0.5 else (burn.start - 1800, inside)
+    if case == "cut-short":
+        return burn.end + random.uniform(600, 1800), np.inf
+    return (-np.inf, np.inf) if case == "large-orbits" else (np.inf, np.inf)
+
+
+def one_case(injector: Injector, case: str) -> dict:
+    prn, seeing = int(injector.satellite[1:]), []
+    random, family = np.random.default_rng([prn, CASES.index(case), SEED]), FAMILIES[1:][(prn + SEED) % 5]
+    while not seeing:
+        if burn := burn_for(case, family, injector, random):
+            seeing = sorted({*injector.stations_in_view(burn.start)} & {*injector.stations_in_view(burn.end)})
+    count = int(random.integers(1, min(8, len(seeing)) + 1))
+    trial = injector.trial(burn, random, random.permutation(seeing)[count:].tolist(), count)
+    first, last = outage_for(case, burn, random)
+    broken = (replace(track, arc=track.arc + (track.times > first) / 2) for track in trial.tracks)
+    tracks = [left for track in broken if len(left := track[(track.times < first) | (track.times > last)])]
+    candidate = replace(trial.candidate, after=None) if case in WITHOUT_ORBIT_AFTER else trial.candidate
+    found = resolve(candidate, tracks, SETTINGS)
+    row = {"case": case, "satellite": injector.satellite, "family": family, "in_view": count}
+    row |= {"doubtful": any(map(doubts, found.maneuvers)), "unresolved": bool(found.unresolved)}
+    return row | errors_of(found.maneuvers, burn)
+
+
+def one_satellite(satellite: str, cases: list[str]) -> list[dict]:
+    injector = Injector(satellite)
+    return [one_case(injector, case) for case in cases]
+
+
+def worst(row: dict) -> float:
+    return np.nanmax(np.abs(np.divide(row["errors"], row["sigmas"]))) if "errors" in row else np.nan
+
+
+def main() -> None:
+    cases, satellites = sys.argv[1:] or list(CASES), gps_satellites()
+    with pool() as workers:
+        rows = [
+            row for own in workers.map(one_satellite, satellites, [cases] * len(satellites)) for row in own
+        ]
+    print("RMS of error over sigma: all, and (start end epoch radial along cross)")
+    for case in cases:
+        line(case, own := [row for row in rows if row["case"] == case])
+        doubtful, unresolved = (sum(row[key] for row in own) for key in ("doubtful", "unresolved"))
+        print(f"  {doubtful} doubtful, {unresolved} unresolved, largest {np.nanmax([*map(worst, own)]):.1f}")
+        for row in (row for row in own if worst(row) > 4 or row["found"] > 1):
+            print(
+                "  ",
+                *(f"{key} {row[key]}" for key in ("satellite", "family", "doubtful")),
+                f"{worst(row):.1f}",
+            )
+    verdict("No burn is lost in silence", all(row["found"] or row["unresolved"] for row in rows))
+    verdict(
+        "None is 5 sigma off, unless it is doubtful",
+        not any(worst(r) > 5 and not r["doubtful"] for r in rows),
+    )
+
+
+if __name__ == "__main__":
+    main()
