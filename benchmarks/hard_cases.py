@@ -51,9 +51,9 @@ def outage_for(case: str, burn, random: np.random.Generator) -> tuple[float, flo
     return (-np.inf, np.inf) if case == "large-orbits" else (np.inf, np.inf)
 
 
-def one_case(injector: Injector, case: str) -> dict:
+def one_case(injector: Injector, case: str, seed: int = SEED) -> dict:
     prn, seeing = int(injector.satellite[1:]), []
-    random, family = np.random.default_rng([prn, CASES.index(case), SEED]), FAMILIES[1:][(prn + SEED) % 5]
+    random, family = np.random.default_rng([prn, CASES.index(case), seed]), FAMILIES[1:][(prn + seed) % 5]
     while not seeing:
         if burn := burn_for(case, family, injector, random):
             seeing = sorted({*injector.stations_in_view(burn.start)} & {*injector.stations_in_view(burn.end)})

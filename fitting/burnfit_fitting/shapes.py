@@ -47,6 +47,11 @@ class Shapes:
     def steady(self) -> ShapeFit:
         return self.fitted[0]
 
+    @property
+    def is_approximate(self) -> bool:
+        """Whether the free thrust gains more on the best shape than chance could, which is one a node."""
+        return (self.best.chi2 - self.grid.free.chi2) / self.grid.variance > len(self.grid.nodes)
+
     def spread(self, about: Burn) -> np.ndarray:
         """What the shapes that are not ruled out add to the covariance of a burn's quantities."""
         fits, weights = self._weighed

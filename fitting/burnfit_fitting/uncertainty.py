@@ -17,7 +17,7 @@ _IMPULSE_SIGMAS = 2.5  # and one that is not ruled out lies within so many of th
 _BOUNDS = (0.005, 0.995)
 _BOUND_CHI2, _BOUND_SIGMAS = 9.0, 2.6
 _FITTED_EDGE_S, _FREE_EDGE_S = 1.0, 15.0  # a family only approximates an edge; the free thrust has its grid
-_RAMP_FOOT = 0.015  # of the duration: a ramp that is not straight has its foot elsewhere
+_RAMP_FOOT = 0.015  # of the duration: a curved ramp has its foot elsewhere, and a rough shape may hide one
 _UNEXPLAINED = 2.0  # times the sigmas, where no shape fits
 _LONG_BURN_S = 1800.0  # thrust fixed in space is taken to last this long, or as the weakest thruster needs
 _MIMICKED_S = 300.0  # the orbits can take it for steady thrust of so long, by terms of second order in ΔV
@@ -106,7 +106,7 @@ def _over_shapes(fit: Fit, index: int, shapes: Shapes) -> Posterior:
         burn = shapes.best.burn if shapes.best.burn.shape else burn
         edge_s = _FITTED_EDGE_S if explained else _FREE_EDGE_S
         levels = np.array([part.size / part.duration for part in burn.stretches])
-        softness = np.clip(1 - 2 * levels[[0, -1]] / levels.max(), 0, 1)
+        softness = np.clip(1 - 2 * levels[[0, -1]] / levels.max(), shapes.is_approximate, 1)
         edges_s = edge_s + _RAMP_FOOT * burn.duration * softness
         covariance = shapes.best.covariance + np.diag([0, 0, 0, 0, *edges_s**2])
         reach = _BOUND_SIGMAS * np.sqrt(with_duration(covariance)[4, 4])
