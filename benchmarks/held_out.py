@@ -24,7 +24,7 @@ from burnfit.inputs.index import index, station_days
 from burnfit.inputs.loading import load_products, load_signals
 from burnfit_orbit.vectors import norm, unit
 
-SEED = 7919
+SEED = 104729
 ORBITS = ("formats/gbm18432*", "formats/ESA0OPSULT*")  # GFZ 2015-05-05, ESA 2023-08-20
 NETWORK, GAP = "g25-2010-network", parse("2010-07-26T10:00")
 
