@@ -11,6 +11,7 @@ from pathlib import Path
 
 import hatanaka
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.common import SETTINGS, command, data, timed, verdict
 from burnfit.arcs.fit import fit_arc
@@ -189,6 +190,7 @@ def monitor(folder: Path) -> None:
 
 
 def main() -> None:
+    threadpool_limits(1)  # as in the program; a second BLAS thread would double the baseline of arc fits
     for part in (reading, startup, estimate, ten_days, monitor, network):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as folder:
