@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.common import SEED, SETTINGS, pool, verdict
 from benchmarks.injection import Injector, gps_satellites
-from benchmarks.thrust_shapes import FAMILIES, errors_of, line, random_burn
+from benchmarks.thrust_shapes import FAMILIES, errors_of, line, random_burn, worst
 from burnfit.basics.gpstime import HOUR
 from burnfit.estimation.resolve import resolve
 from burnfit.results.quality import doubts
@@ -34,7 +34,7 @@ def burn_for(case: str, family: str, injector: Injector, random: np.random.Gener
         edges = burn.epoch + (burn.edges - burn.epoch) * random.uniform(2400, 7200) / burn.duration
         if (edges[1:, 0] - edges[:-1, 1]).max(initial=0) > 800:  # those would be several burns
             return None
-        sizes, turn = np.array([part.size for part in burn.stretches]), rate * (family == "fixed in space")
+        sizes, turn = burn.stretch_sizes, rate * (family == "fixed in space")
         return shaped_burn(burn.kind, edges, sizes, direction * random.uniform(2, 6), turn)
     return None if case == "half-watched" and burn.duration < 600 else burn
 
@@ -56,15 +56,14 @@ def one_case(injector: Injector, case: str, seed: int = SEED) -> dict:
     random, family = np.random.default_rng([prn, CASES.index(case), seed]), FAMILIES[1:][(prn + seed) % 5]
     while not seeing:
         if burn := burn_for(case, family, injector, random):
-            seeing = sorted({*injector.stations_in_view(burn.start)} & {*injector.stations_in_view(burn.end)})
-    count = int(random.integers(1, min(8, len(seeing)) + 1))
-    trial = injector.trial(burn, random, random.permutation(seeing)[count:].tolist(), count)
+            seeing = injector.stations_at_both_ends(burn)
+    trial = injector.trial_seen_by_some(burn, seeing, random)
     first, last = outage_for(case, burn, random)
     broken = (replace(track, arc=track.arc + (track.times > first) / 2) for track in trial.tracks)
     tracks = [left for track in broken if len(left := track[(track.times < first) | (track.times > last)])]
     candidate = replace(trial.candidate, after=None) if case in WITHOUT_ORBIT_AFTER else trial.candidate
     found = resolve(candidate, tracks, SETTINGS)
-    row = {"case": case, "satellite": injector.satellite, "family": family, "in_view": count}
+    row = {"case": case, "satellite": injector.satellite, "family": family, "in_view": trial.in_view}
     row |= {"doubtful": any(map(doubts, found.maneuvers)), "unresolved": bool(found.unresolved)}
     return row | errors_of(found.maneuvers, burn)
 
@@ -72,10 +71,6 @@ def one_case(injector: Injector, case: str, seed: int = SEED) -> dict:
 def one_satellite(satellite: str, cases: list[str]) -> list[dict]:
     injector = Injector(satellite)
     return [one_case(injector, case) for case in cases]
-
-
-def worst(row: dict) -> float:
-    return np.nanmax(np.abs(np.divide(row["errors"], row["sigmas"]))) if "errors" in row else np.nan
 
 
 def main() -> None:

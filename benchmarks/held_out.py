@@ -15,7 +15,7 @@ from benchmarks.common import SETTINGS, data, pool, verdict
 from benchmarks.injection import MASK, class_of
 from benchmarks.orekit_truth import Truth
 from benchmarks.quiet_days import outcome, quiet_arcs, suspect
-from benchmarks.thrust_shapes import FAMILIES, errors_of, line, random_burn
+from benchmarks.thrust_shapes import FAMILIES, errors_of, line, random_burn, worst
 from burnfit.basics.gpstime import DAY, HOUR, parse
 from burnfit.estimation.resolve import resolve
 from burnfit.gnss.ephemeris import Ephemeris, known_clock
@@ -95,7 +95,7 @@ def show(title: str, quiet: list[dict], rows: list[dict], key: str) -> None:
         line(name, [row for row in rows if row[key] == name])
     rms, within = line("all", rows)
     for row in rows:
-        if "errors" not in row or np.nanmax(np.abs(np.divide(row["errors"], row["sigmas"]))) > 4:
+        if "errors" not in row or worst(row) > 4:
             print("  ", row)
     false, left = sum(row["burns"] > 0 for row in quiet), sum(bool(row["open"]) for row in quiet)
     verdict(f"{len(quiet)} quiet suspicions, {left} unresolved, {false} false burns; target 0", not false)

@@ -80,13 +80,20 @@ class Injector:
         high = (t for t in self.tracks if unit(position - t.site.position) @ t.site.axes[2] > MASK)
         return [t.site.name for t in high if len(t.between(time - 300, time + 300)) >= 15]
 
+    def stations_at_both_ends(self, burn: Burn) -> list[str]:
+        return sorted({*self.stations_in_view(burn.start)} & {*self.stations_in_view(burn.end)})
+
     def random_trial(self, random: np.random.Generator, size_m_s: float | None = None) -> Trial:
         """5 to 1500 mm/s and 5 s to 40 min, both log-uniform; any direction; 1 to 8 stations in view."""
         while not (seeing := self.stations_in_view(epoch := QUIET_DAY + random.uniform(HOUR, 22 * HOUR))):
             pass
         size, duration = np.exp(random.uniform(np.log([0.005, 5]), np.log([1.5, 2400])))
         burn = Burn(epoch, duration, (size_m_s or size) * unit(random.normal(size=3)))
-        count = random.integers(1, min(8, len(seeing)) + 1)
+        return self.trial_seen_by_some(burn, seeing, random)
+
+    def trial_seen_by_some(self, burn: Burn, seeing: list[str], random: np.random.Generator) -> Trial:
+        """One to eight of the stations that see it are kept."""
+        count = int(random.integers(1, min(8, len(seeing)) + 1))
         return self.trial(burn, random, random.permutation(seeing)[count:].tolist(), count)
 
     def trial(

@@ -56,18 +56,15 @@ def one_satellite(year: int, satellite: str, families: tuple[str, ...], first_se
         for _ in range(200):
             middle = random.uniform(injector.gap + HOUR, injector.midnight - 2 * HOUR)
             burn = random_burn(family, middle, norm(state[3:]) / norm(state[:3]), random)
-            if seeing := sorted(
-                {*injector.stations_in_view(burn.start)} & {*injector.stations_in_view(burn.end)}
-            ):
+            if seeing := injector.stations_at_both_ends(burn):
                 break
         else:
             continue
-        count = int(random.integers(1, min(8, len(seeing)) + 1))
-        trial = injector.trial(burn, random, random.permutation(seeing)[count:].tolist(), count)
+        trial = injector.trial_seen_by_some(burn, seeing, random)
         candidate = trial.candidate if random.random() < 0.75 else replace(trial.candidate, after=None)
         found = resolve(candidate, trial.tracks, SETTINGS).maneuvers
-        row = {"year": year, "satellite": satellite, "number": number, "family": family, "in_view": count}
-        rows.append(row | {"after": bool(candidate.after)} | errors_of(found, burn))
+        row = {"year": year, "satellite": satellite, "number": number, "family": family}
+        rows.append(row | {"in_view": trial.in_view, "after": bool(candidate.after)} | errors_of(found, burn))
     return rows
 
 
@@ -80,6 +77,11 @@ def errors_of(found, burn) -> dict:
         sigmas = m.start_sigma_s or np.nan, m.end_sigma_s or np.nan, m.epoch_sigma_s, *m.dv_rac_sigma_mm_s
         row |= {"shape": m.shape, "errors": [*errors, *(m.dv_rac_mm_s - burn.dv * 1e3)], "sigmas": sigmas}
     return row
+
+
+def worst(row: dict) -> float:
+    """Its largest error over sigma; NaN if the burn was not found once."""
+    return np.nanmax(np.abs(np.divide(row["errors"], row["sigmas"]))) if "errors" in row else np.nan
 
 
 def line(title: str, rows: list[dict]) -> tuple[float, float]:

@@ -66,6 +66,10 @@ class Burn:
         return tuple(steady_burn(start, end, share @ self.dv) for (start, end), share in parts)
 
     @property
+    def stretch_sizes(self) -> np.ndarray:
+        return np.array([part.size for part in self.stretches])
+
+    @property
     def size(self) -> float:
         """|ΔV|, m/s."""
         return float(np.linalg.norm(self.dv))

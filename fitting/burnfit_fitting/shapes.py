@@ -120,7 +120,7 @@ def _quantities(burn: Burn) -> np.ndarray:
 def _timing(burn: Burn) -> np.ndarray:
     """The centre and the logarithm of the spread. The orbits fix both whatever the shape, so a fit in
     these terms hardly mixes them with it."""
-    centre, spread = moments(burn.edges, np.array([part.size + 1e-12 for part in burn.stretches]))
+    centre, spread = moments(burn.edges, burn.stretch_sizes + 1e-12)
     return np.array([centre, np.log(spread)])
 
 
@@ -251,8 +251,7 @@ def _common_shapes(mean_motion: float) -> list[Family]:
 
 def _uneven(burn: Burn) -> list[Family]:
     """A burn's pulses, each on its own. An even train may win by its price alone, with its ends misplaced."""
-    sizes = np.array([part.size + 1e-12 for part in burn.stretches])
-    return [families.pulses(burn.edges, sizes)] if burn.kind == PULSED else []
+    return [families.pulses(burn.edges, burn.stretch_sizes + 1e-12)] if burn.kind == PULSED else []
 
 
 def _weights(fits: Sequence[ShapeFit], variance: float) -> np.ndarray:

@@ -108,7 +108,7 @@ class ThrustGrid:
 
     def _free_thrust(self) -> FreeThrust:
         """Non-negative least squares, with the direction and its rate of turn corrected in each round."""
-        sizes = np.array([part.size for part in self.burn.stretches]) @ self.weights(self.burn.edges)
+        sizes = self.burn.stretch_sizes @ self.weights(self.burn.edges)
         direction, turn, since = self.burn.dv / self.burn.size, 0.0, self.nodes - self.burn.epoch
         for _ in range(_ROUNDS):
             angle = (turn * since)[:, None]

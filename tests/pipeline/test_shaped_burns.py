@@ -113,14 +113,14 @@ def test_an_unwatched_burn_fixed_in_space_is_within_its_sigmas_and_its_length_is
 
 def test_a_rival_at_the_same_time_with_another_dv_puts_a_burn_in_doubt(data):
     row = hard_cases.one_case(Injector("G03"), "cut-short")  # two neighbours see pulses, or a clock's runoff
-    assert row["doubtful"] and hard_cases.worst(row) < 4
+    assert row["doubtful"] and thrust_shapes.worst(row) < 4
 
 
-def test_a_large_burn_fixed_in_space_is_within_its_sigmas_from_orbits_alone(data):
+def test_the_dv_of_a_large_burn_fixed_in_space_is_within_its_sigmas_from_orbits_alone(data):
     row = hard_cases.one_case(Injector("G19"), "large-orbits")
     assert row["family"] == "fixed in space" and np.abs(np.divide(row["errors"], row["sigmas"])[3:]).max() < 1
 
 
 def test_a_shape_that_only_comes_near_a_curved_ramp_gets_wide_edges(data):
     row = hard_cases.one_case(Injector("G25"), "large", seed=1)
-    assert row["errors"][1] == pytest.approx(-140, abs=30) and hard_cases.worst(row) < 3
+    assert row["errors"][1] == pytest.approx(-140, abs=30) and thrust_shapes.worst(row) < 3

@@ -32,7 +32,7 @@ def chains(satellite: str, records: np.ndarray, settings: ScreeningSettings) -> 
     for own in runs(np.diff(late, prepend=0) != 0):
         chain_of = label[early[own]]
         # A loose match counts only if no close look at that same chain says otherwise.
-        refuted = (chain_of[:, None] == chain_of[overlap[own] & ~same[own]]).any(axis=1)
+        refuted = np.isin(chain_of, chain_of[overlap[own] & ~same[own]])
         if len(matches := chain_of[same[own] | (loose[own] & ~refuted)]):
             label[late[own.start]] = matches[0]
     found = [records[label == value] for value in np.unique(label)]
