@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import SEED, SETTINGS, pool, verdict
+from benchmarks.common import SEED, SETTINGS, exit_if_missed, pool, verdict
 from benchmarks.injection import Injector, gps_satellites
 from burnfit.basics.gpstime import HOUR
 from burnfit.estimation.resolve import resolve
@@ -88,6 +88,7 @@ def main() -> None:
     print(f"Time over that of the burn: median {np.median(ratios):.2f}, largest {max(ratios):.2f}")
     verdict("No fault is a burn", not any(row["fault"][1] for row in rows))
     verdict("None takes more than three times as long as a burn", max(ratios) <= 3)
+    exit_if_missed()
 
 
 if __name__ == "__main__":

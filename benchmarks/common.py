@@ -20,6 +20,7 @@ from burnfit.settings import Settings
 DATA = Path(os.environ.get("BURNFIT_DATA") or Path(__file__).parents[2] / "shared" / "data")
 SETTINGS = Settings()
 SEED = int(os.environ.get("BURNFIT_SEED", 0))  # 0 was used in tuning
+_missed: list[str] = []
 
 
 def data(name: str) -> Path:
@@ -50,7 +51,16 @@ def pool(jobs: int | None = None) -> ProcessPoolExecutor:
 
 
 def verdict(text: str, met: bool) -> None:
+    """Print whether a check was met, and remember a miss for `exit_if_missed`."""
     print(f"{text}: {'met' if met else 'MISSED'}")
+    if not met:
+        _missed.append(text)
+
+
+def exit_if_missed() -> None:
+    """End the benchmark with an error if any of its checks was missed."""
+    if _missed:
+        sys.exit("Missed: " + "; ".join(text.strip() for text in _missed))
 
 
 @cache

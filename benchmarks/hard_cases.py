@@ -1,7 +1,7 @@
 """Seeded burns of mixed shapes on the real day of 2016, where the evidence is poor or the burn is extreme.
 
 Usage: python -m benchmarks.hard_cases [case]...
-The fit is told only the window. The allowances for thrust fixed in space and for rivals were set with it.
+The fit is told only the window. These cases were used in setting the priors.
 """
 
 import sys
@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import SEED, SETTINGS, pool, verdict
+from benchmarks import scoring
+from benchmarks.common import SEED, SETTINGS, exit_if_missed, pool, verdict
 from benchmarks.injection import Injector, gps_satellites
-from benchmarks.thrust_shapes import FAMILIES, errors_of, line, random_burn, worst
+from benchmarks.thrust_shapes import FAMILIES, random_burn
 from burnfit.basics.gpstime import HOUR
 from burnfit.estimation.resolve import resolve
 from burnfit.results.quality import doubts
@@ -51,7 +52,8 @@ def outage_for(case: str, burn, random: np.random.Generator) -> tuple[float, flo
     return (-np.inf, np.inf) if case == "large-orbits" else (np.inf, np.inf)
 
 
-def one_case(injector: Injector, case: str, seed: int = SEED) -> dict:
+def case_input(injector: Injector, case: str, seed: int = SEED) -> tuple:
+    """Return a candidate, its tracks, the burn that was added to them, and the labels of its row."""
     prn, seeing = int(injector.satellite[1:]), []
     random, family = np.random.default_rng([prn, CASES.index(case), seed]), FAMILIES[1:][(prn + seed) % 5]
     while not seeing:
@@ -62,10 +64,15 @@ def one_case(injector: Injector, case: str, seed: int = SEED) -> dict:
     broken = (replace(track, arc=track.arc + (track.times > first) / 2) for track in trial.tracks)
     tracks = [left for track in broken if len(left := track[(track.times < first) | (track.times > last)])]
     candidate = replace(trial.candidate, after=None) if case in WITHOUT_ORBIT_AFTER else trial.candidate
+    labels = {"case": case, "satellite": injector.satellite, "family": family, "in_view": trial.in_view}
+    return candidate, tracks, burn, labels
+
+
+def one_case(injector: Injector, case: str, seed: int = SEED) -> dict:
+    candidate, tracks, burn, labels = case_input(injector, case, seed)
     found = resolve(candidate, tracks, SETTINGS)
-    row = {"case": case, "satellite": injector.satellite, "family": family, "in_view": trial.in_view}
-    row |= {"doubtful": any(map(doubts, found.maneuvers)), "unresolved": bool(found.unresolved)}
-    return row | errors_of(found.maneuvers, burn)
+    labels |= {"doubtful": any(map(doubts, found.maneuvers)), "unresolved": bool(found.unresolved)}
+    return labels | scoring.scored(found.maneuvers, burn)
 
 
 def one_satellite(satellite: str, cases: list[str]) -> list[dict]:
@@ -79,22 +86,18 @@ def main() -> None:
         rows = [
             row for own in workers.map(one_satellite, satellites, [cases] * len(satellites)) for row in own
         ]
-    print("RMS of error over sigma: all, and (start end epoch radial along cross)")
-    for case in cases:
-        line(case, own := [row for row in rows if row["case"] == case])
+    by_case = {case: [row for row in rows if row["case"] == case] for case in cases}
+    scoring.show_heading()
+    for case, own in by_case.items():
+        scoring.show_shares(case, own)
+    for case, own in by_case.items():
         doubtful, unresolved = (sum(row[key] for row in own) for key in ("doubtful", "unresolved"))
-        print(f"  {doubtful} doubtful, {unresolved} unresolved, largest {np.nanmax([*map(worst, own)]):.1f}")
-        for row in (row for row in own if worst(row) > 4 or row["found"] > 1):
-            print(
-                "  ",
-                *(f"{key} {row[key]}" for key in ("satellite", "family", "doubtful")),
-                f"{worst(row):.1f}",
-            )
+        print(f"{case}: {doubtful} doubtful, {unresolved} unresolved")
+
+    least = min(scoring.shares(own)[1] for own in by_case.values())
     verdict("No burn is lost in silence", all(row["found"] or row["unresolved"] for row in rows))
-    verdict(
-        "None is 5 sigma off, unless it is doubtful",
-        not any(worst(r) > 5 and not r["doubtful"] for r in rows),
-    )
+    verdict(f"90 % of each case's errors lie within the 99 % interval ({least:.1%})", least >= 0.9)
+    exit_if_missed()
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ from benchmarks.common import SEED, SETTINGS, data, pool, quiet_network, verdict
 from benchmarks.cutting import observations_until, orbits_until, records_until
 from benchmarks.injection import DAYS, QUIET_DAY, Injector, gps_satellites
 from burnfit.basics.gpstime import DAY, HOUR, parse
-from burnfit.determination.covariance import range_error
 from burnfit.determination.product import Product
+from burnfit.determination.range_error import range_error
 from burnfit.estimation.resolve import examine
 from burnfit.formats.sp3 import read_sp3
 from burnfit.formats.wrappers import read_text

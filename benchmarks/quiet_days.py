@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import SETTINGS, data, pool, verdict
+from benchmarks.common import SETTINGS, data, exit_if_missed, pool, verdict
 from benchmarks.injection import DAYS, Injector, class_of, satellites_of
 from burnfit.basics.gpstime import DAY, HOUR, iso
 from burnfit.estimation.resolve import examine
@@ -59,7 +59,7 @@ def orbit_candidates(patterns) -> list[Candidate]:
 
 def outcome(candidate: Candidate, tracks=()) -> dict:
     judged = examine(candidate, tracks, SETTINGS)
-    best, found = judged.decision.best if judged.decision else None, judged.verdict
+    best, found = judged.posterior.hypotheses[0].hypothesis if judged.posterior else None, judged.verdict
     sizes = [
         span.smallest_dv_mm_s for span in found.covered if span.start <= span.end and inside(span, candidate)
     ]
@@ -69,7 +69,7 @@ def outcome(candidate: Candidate, tracks=()) -> dict:
         "burns": len(found.maneuvers),
         "open": [item.reason for item in found.unresolved if "unobserved" not in item.codes],
         "changes": [(iso(b.epoch, 0), np.round(b.dv * 1e3, 3).tolist()) for b in best.burns] if best else [],
-        "clock": len(best.hypothesis.faults) if best else 0,
+        "clock": len(best.faults) if best else 0,
         "smallest": sizes[0] if sizes else np.nan,
     }
 
@@ -115,6 +115,7 @@ def main() -> None:
             show(
                 "stations", [row for rows in workers.map(observed, *zip(*jobs, strict=True)) for row in rows]
             )
+    exit_if_missed()
 
 
 if __name__ == "__main__":

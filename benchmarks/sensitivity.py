@@ -2,7 +2,8 @@
 
 Usage: python -m benchmarks.sensitivity [sp3|stations|arcs|broadcast]...
 The burns are simulated, in any direction, and added to real orbits and observations. The fit is told only the
-window. A find counts if it is the one burn, and its epoch and ΔV are within four of its sigmas of the truth.
+window. A find counts if it is the one burn, and one of its solutions has the true epoch and ΔV within four
+sigmas or within its 99 % intervals.
 """
 
 import sys
@@ -10,8 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import SEED, SETTINGS, pool, verdict
-from benchmarks.injection import Injector, class_of, errors_over_sigmas, satellites_of, with_burns
+from benchmarks import scoring
+from benchmarks.common import SEED, SETTINGS, exit_if_missed, pool, verdict
+from benchmarks.injection import Injector, class_of, satellites_of, with_burns
 from benchmarks.quiet_days import BROADCAST, orbit_candidates
 from burnfit.basics.gpstime import HOUR, stamp
 from burnfit.estimation.resolve import resolve
@@ -30,8 +32,10 @@ def trials(candidate, tracks, inject, epoch: float, aim_mm_s: float, random) -> 
         if np.isfinite(size):
             burn = Burn(epoch, duration, size / 1e3 * direction)
             found = resolve(*inject(burn), SETTINGS).maneuvers
-            ratios = errors_over_sigmas(found[0], burn) if len(found) == 1 else [np.inf]
-            row[name] = ratios if np.abs(ratios).max() <= 4 else None
+            score = scoring.scored(found, burn)
+            ratios = np.divide(score["errors"], score["sigmas"])[2:] if len(found) == 1 else None
+            is_right = ratios is not None and ((np.abs(ratios) <= 4) | score["inside"][2:]).all()
+            row[name] = ratios if is_right else None
             row[f"{name} wrong"] = bool(found) and row[name] is None
     return row
 
@@ -101,6 +105,7 @@ def main() -> None:
             for kind, own in by_class.items():
                 own = [own[index] for index in np.random.default_rng(SEED).permutation(len(own))[:40]]
                 show(f"{kind}, {title}", list(workers.map(between_real_arcs, range(len(own)), own)))
+    exit_if_missed()
 
 
 if __name__ == "__main__":

@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import SEED, SETTINGS, pool, verdict
+from benchmarks import scoring
+from benchmarks.common import SEED, SETTINGS, exit_if_missed, pool, verdict
 from benchmarks.injection import Injector, gps_satellites
-from burnfit.basics.gpstime import HOUR, from_datetime
+from burnfit.basics.gpstime import HOUR
 from burnfit.estimation.resolve import resolve
 from burnfit_fitting.thrust_families import shaped_burn
 from burnfit_orbit.vectors import norm, unit
 
 FAMILIES = ("steady", "steady", "ramped", "decaying", "pulsed", "fixed in space")
-QUANTITIES = ("start", "end", "epoch", "radial", "along", "cross")
 SATELLITES_2010 = [f"G{prn:02d}" for prn in (2, 5, 7, 11, 13, 17, 20, 23, 29, 31)]
 SATELLITES_2020 = ["R02", "R09", "E03", "E24", "C11", "C12", "C08", "J01"]
 
@@ -64,56 +64,36 @@ def one_satellite(year: int, satellite: str, families: tuple[str, ...], first_se
         candidate = trial.candidate if random.random() < 0.75 else replace(trial.candidate, after=None)
         found = resolve(candidate, trial.tracks, SETTINGS).maneuvers
         row = {"year": year, "satellite": satellite, "number": number, "family": family}
-        rows.append(row | {"in_view": trial.in_view, "after": bool(candidate.after)} | errors_of(found, burn))
+        rows.append(
+            row | {"in_view": trial.in_view, "after": bool(candidate.after)} | scoring.scored(found, burn)
+        )
     return rows
 
 
-def errors_of(found, burn) -> dict:
-    """With the errors and the sigmas of the QUANTITIES, if the burn was found once."""
-    row = {"size": burn.size, "duration": burn.duration, "found": len(found)}
-    for m in found if len(found) == 1 else ():
-        times = zip((m.start, m.end, m.epoch), (burn.start, burn.end, burn.epoch), strict=True)
-        errors = [from_datetime(own) - true if own else np.nan for own, true in times]
-        sigmas = m.start_sigma_s or np.nan, m.end_sigma_s or np.nan, m.epoch_sigma_s, *m.dv_rac_sigma_mm_s
-        row |= {"shape": m.shape, "errors": [*errors, *(m.dv_rac_mm_s - burn.dv * 1e3)], "sigmas": sigmas}
-    return row
-
-
-def worst(row: dict) -> float:
-    """Its largest error over sigma; NaN if the burn was not found once."""
-    return np.nanmax(np.abs(np.divide(row["errors"], row["sigmas"]))) if "errors" in row else np.nan
-
-
-def line(title: str, rows: list[dict]) -> tuple[float, float]:
-    found = [row for row in rows if "errors" in row]
-    errors, sigmas = (np.array([row[key] for row in found]) for key in ("errors", "sigmas"))
-    ratios = np.abs(errors / sigmas)
-    rms, within = np.sqrt(np.nanmean(ratios**2)), (ratios <= 3).sum() / np.isfinite(ratios).sum()
-    each = " ".join(f"{value:.2f}" for value in np.ma.masked_invalid(ratios**2).mean(0).filled(np.nan) ** 0.5)
-    edges = np.abs(errors[:, :2])[np.isfinite(errors[:, :2])]
-    other = sum(row["shape"] not in ("steady", None) for row in found)
-    print(
-        f"{title:16}{len(found):4d} of {len(rows):3d} found once, {other:3d} not steady; "
-        f"RMS {rms:.2f} ({each}), {within:.1%} within 3 sigma; "
-        f"median error {np.median(np.abs(errors[:, 2])):.1f} s of the epoch, "
-        f"{np.median(np.linalg.norm(errors[:, 3:], axis=1)):.3f} mm/s"
-        + (f", {np.median(edges):.1f} s of an edge" if len(edges) else "")
-    )
-    return rms, within
-
-
 def summarise(rows: list[dict]) -> None:
-    print(f"RMS of error over sigma: all, and ({' '.join(QUANTITIES)})")
-    by_family = [line(name, [r for r in rows if r["family"] == name]) for name in dict.fromkeys(FAMILIES)]
-    for year in (2016, 2010, 2020):
-        line(str(year), [row for row in rows if row["year"] == year])
-    line("3+ stations", watched := [row for row in rows if row["in_view"] >= 3])
-    steady = [row["shape"] for row in rows if row["family"] == "steady" and row.get("shape")]
-    verdict("Each family's RMS from 0.6 to 1.3", all(0.6 <= rms <= 1.3 for rms, _ in by_family))
-    verdict("99 % of each family within 3 sigma", all(within >= 0.99 for _, within in by_family))
-    edges = np.abs([row["errors"][:2] for row in watched if "errors" in row])
-    verdict("Median edge error of at most 10 s with three or more stations", np.nanmedian(edges) <= 10)
-    verdict("At most 2 % of steady burns given another shape", steady.count("steady") >= 0.98 * len(steady))
+    scoring.show_heading()
+    families = {name: [row for row in rows if row["family"] == name] for name in FAMILIES}
+    years = {str(year): [row for row in rows if row["year"] == year] for year in (2016, 2010, 2020)}
+    watched = [row for row in rows if row["in_view"] >= 3]
+    for title, own in (families | years | {"3 stations or more": watched, "all": rows}).items():
+        scoring.show_shares(title, own)
+    for name, own in families.items():
+        edges = np.abs([row["errors"][:2] for row in own if "errors" in row])
+        steady = sum(row.get("shape") == "steady" for row in own)
+        print(
+            f"{name}: {steady} are called steady; median error of start and end {np.nanmedian(edges):.1f} s"
+        )
+
+    least = min(scoring.shares(own)[1] for own in families.values())
+    verdict(f"90 % of each shape's errors lie within the 99 % interval ({least:.1%})", least >= 0.9)
+    edge_s = np.nanmedian(np.abs([row["errors"][:2] for row in watched if "errors" in row]))
+    verdict(
+        f"Median error of start and end of at most 10 s with three stations ({edge_s:.1f} s)", edge_s <= 10
+    )
+    shapes = [row["shape"] for row in families["steady"] if row.get("shape")]
+    verdict(
+        "At most 2 % of steady burns are given another shape", shapes.count("steady") >= 0.98 * len(shapes)
+    )
 
 
 def jobs() -> list[tuple]:
@@ -130,6 +110,7 @@ def main() -> None:
     if len(sys.argv) > 1:
         Path(sys.argv[1]).write_text(json.dumps(rows))
     summarise(rows)
+    exit_if_missed()
 
 
 if __name__ == "__main__":

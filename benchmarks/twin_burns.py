@@ -9,8 +9,9 @@ from collections import Counter
 
 import numpy as np
 
-from benchmarks.common import SEED, SETTINGS, pool, verdict
-from benchmarks.injection import Injector, errors_over_sigmas, gps_satellites
+from benchmarks import scoring
+from benchmarks.common import SEED, SETTINGS, exit_if_missed, pool, verdict
+from benchmarks.injection import Injector, gps_satellites
 from burnfit.basics.gpstime import HOUR
 from burnfit.estimation.problem import EstimationProblem
 from burnfit.estimation.resolve import resolve
@@ -53,8 +54,10 @@ def one_case(number: int) -> dict:
                 for one in nearest
             )
         if second and len(found) == 2:
-            worst = max(np.abs(errors_over_sigmas(*pair)).max() for pair in zip(found, burns, strict=True))
-            row[name] += " within 4 sigma" if worst <= 4 else f" {worst:.0f} sigma off"
+            inside = all(
+                scoring.is_inside(scoring.scored([one], burn)) for one, burn in zip(found, burns, strict=True)
+            )
+            row[name] += "" if inside else ", a value outside its interval"
     return row | {"sizes": [round(burn.size * 1e3) for burn in burns]}
 
 
@@ -69,7 +72,7 @@ def main() -> None:
         row
         for row in rows
         if row["pair"] == f"one {GOOD}"
-        or "off" in row["pair"]
+        or "outside" in row["pair"]
         or row["stations"]
         and "2 burns" not in row["pair"]
         or row["single"] != f"one {GOOD}"
@@ -81,6 +84,9 @@ def main() -> None:
         not any(row["pair"] == f"one {GOOD}" for row in distinct),
     )
     verdict("No single burn is split", all(row["single"].startswith("one") for row in rows))
+    with_stations = [row for row in rows if row["stations"]]
+    verdict("With stations, every pair is two burns", all("2 burns" in row["pair"] for row in with_stations))
+    exit_if_missed()
 
 
 if __name__ == "__main__":

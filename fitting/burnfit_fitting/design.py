@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from burnfit_fitting.evidence import AFTER, BEFORE, RANGES, Block, Evidence
-from burnfit_fitting.least_squares import Adjustment, Weights, unit_errors
-from burnfit_fitting.model import Burn, ClockFault, Dynamics, FitError, Orbit
+from burnfit_fitting.least_squares import OUTLIERS, Adjustment, Weights, unit_errors
+from burnfit_fitting.model import STEADY, Burn, ClockFault, Dynamics, FitError, Orbit
 from burnfit_fitting.settings import Rules
 
-ORBIT = "orbit"
+ORBIT, CLOCK_FAULTS = "orbit", "clock faults"
 DV, TIMING, SHAPE, MISS = "dv", "timing", "shape", "miss"
 _STEP_S = 0.25
-_LOOSE_M = 1e6  # the a-priori sigma of an outlier or of a clock's fault
+LOOSE_M = 1e6  # the a-priori sigma of an outlier or of a clock's fault
 _SHAPE_ALONG_DV = 0.2  # the first moment along ΔV is nearly nil, since the epoch is the thrust's centre
 _LEAST_MISS = 1e-5  # of ΔV/n, a priori: too little to matter until its variance factor is raised
 SHIFT_S = 60.0  # a shift in position is flown as two opposite impulses, this far apart
@@ -104,6 +104,7 @@ class LinearModel:
         coasting = {BEFORE: -np.inf, AFTER: np.inf}
         seen = np.concatenate([block.times + coasting.get(block.side, 0.0) for block in blocks])
         self.thrust = ThrustPartials(orbit, seen, design[:, :6])
+        self._by_state = design[:, :6].copy()
 
         edges = np.cumsum([0, *(block.covariance.size for block in blocks)])
         self.rows = dict(zip((block.name for block in blocks), map(slice, edges, edges[1:]), strict=True))
@@ -116,6 +117,22 @@ class LinearModel:
             for name, raw in block.errors.items():
                 self.partials[f"{name} of {block.name}"] = self.of_block(block, raw)
         self._adjusted: dict[tuple[float, ...], Adjustment] = {}
+
+    @property
+    def noise_groups(self) -> list[str]:
+        """The groups of observations and of parameters that have a variance factor."""
+        return [*self.rows, *(name for name in self.partials if name != ORBIT)]
+
+    @cached_property
+    def speed(self) -> float:
+        """The satellite's speed at the orbit's epoch, m/s."""
+        return float(np.linalg.norm(self.orbit.states(np.array([self.orbit.epoch]))[0, 3:]))
+
+    def state_partials(self, block: Block) -> np.ndarray:
+        """Return the partials of a block's raw rows with respect to the state at the orbit's epoch."""
+        blocks = self.evidence.blocks
+        first = sum(len(earlier.times) for earlier in blocks[: blocks.index(block)])
+        return self._by_state[first : first + len(block.times)]
 
     def whiten(self, raw: np.ndarray) -> np.ndarray:
         """The fitted rows of all blocks from their raw ones. Further axes become columns."""
@@ -136,10 +153,10 @@ class LinearModel:
             bare = Adjustment.of(self.observed, self.rows, weights.factors)
             self._adjusted = dict(list(self._adjusted.items())[-2:])
             self._adjusted[key] = bare.with_parameters(self.partials)
-        further = {"outliers": unit_errors(self.evidence.blocks, weights.outliers) * _LOOSE_M}
+        further = {OUTLIERS: unit_errors(self.evidence.blocks, weights.outliers) * LOOSE_M}
         if faults and (ranges := self.evidence.ranges):
             raw = np.hstack([fault.partials(ranges.times) for fault in faults])
-            further["clock faults"] = self.of_block(ranges, raw * _LOOSE_M)
+            further[CLOCK_FAULTS] = self.of_block(ranges, raw * LOOSE_M)
         return replace(self._adjusted[key], factors=weights.factors).with_parameters(further)
 
     def burn_partials(
@@ -161,7 +178,7 @@ class LinearModel:
 
         `SHAPE` allows for thrust that ramps, pulses or turns. `MISS` is whatever else parts the orbits.
         """
-        if burn.shape or self.evidence.watches(burn.start, burn.end):
+        if burn.kind != STEADY or self.evidence.watches(burn.start, burn.end):
             return {}
         miss = _LEAST_MISS * burn.size / self.dynamics.mean_motion
         return {SHAPE: self.unseen_shape(burn), MISS: np.eye(3) * miss}

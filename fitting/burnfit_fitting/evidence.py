@@ -66,6 +66,17 @@ class Covariance:
 
 
 @dataclass(frozen=True, eq=False)
+class SuspectArc:
+    """Rows of a block that may describe a wrong orbit."""
+
+    rows: np.ndarray  # true for each raw row that belongs to it
+    odds: float  # that it does, a priori
+    smallest_m: float  # the least by which it is off, if it is
+    falloff: float  # the power by which larger errors get rarer
+    is_cut_day: bool = False  # it is the part of a day's orbit on one side of a burn
+
+
+@dataclass(frozen=True, eq=False)
 class Block:
     """Observations that each see the satellite's position along one direction.
 
@@ -81,6 +92,7 @@ class Block:
     # Groups of systematic errors, as partials times a-priori sigmas. Each has a variance factor.
     errors: Mapping[str, np.ndarray] = field(default_factory=dict)
     differences: sparse.csr_array | None = None  # forms the fitted rows from the raw ones
+    suspects: tuple[SuspectArc, ...] = ()
 
     @property
     def name(self) -> str:
@@ -147,6 +159,11 @@ class Evidence:
     def epochs(self) -> np.ndarray:
         """Those of the ranges."""
         return np.unique(self.ranges.times) if self.ranges else np.zeros(0)
+
+    @property
+    def has_both_arcs(self) -> bool:
+        """Whether there is an orbit on each side of the window."""
+        return {BEFORE, AFTER} <= {block.side for block in self.blocks}
 
     def clock_polynomials(self, terms: int) -> np.ndarray:
         """From each epoch of the ranges on, latest first: (epoch, onset, term)."""

@@ -10,11 +10,8 @@ import numpy as np
 from burnfit_fitting.design import (
     DV,
     MISS,
-    ORBIT,
     SHAPE,
-    TIMING,
     LinearModel,
-    ThrustPartials,
     flown_shift,
     group,
     kinds,
@@ -71,8 +68,7 @@ class Fit:
     def shifted_orbit(self) -> Orbit:
         """With the shift in position that each unwatched burn leaves."""
         shifts = (flown_shift(b, self.shift(i)) for i, b in enumerate(self.burns) if self.shift(i).any())
-        burns = [*self.burns, *(impulse for pair in shifts for impulse in pair)]
-        return self.model.dynamics.orbit(self.parameters, burns, self.orbit)
+        return self.orbit.with_small_burns([impulse for pair in shifts for impulse in pair])
 
     def shift(self, index: int, among: Sequence[str] = (SHAPE, MISS)) -> np.ndarray:
         """A burn's shift in position, m."""
@@ -92,7 +88,7 @@ class Fit:
 
     def factor(self, name: str) -> float:
         """By how much a group's errors exceed their a-priori sigmas."""
-        return self.weights.factors.get(name, 1.0)
+        return self.weights.factor(name)
 
     def assuming(self, hypothesis: Hypothesis) -> "Fit":
         """Its parameters under another hypothesis, as a place to start from."""
@@ -104,15 +100,12 @@ class Fit:
         return LinearModel(evidence, model.dynamics, model.rules, self.parameters, self.burns, self.orbit)
 
     def position_covariance(self, times: np.ndarray) -> np.ndarray:
-        """The formal covariance of the position, (n, 3, 3), with that of the burns' timing in it."""
-        model, burns = self.model, self.burns
-        roots = model.with_burns(self.adjustment, burns, kinds(burns, TIMING)).cofactor_roots()
-        design = self.orbit.partials(times).reshape(3 * len(times), -1)
-        thrust = ThrustPartials(self.orbit, np.repeat(times, 3), design[:, :6])
-        partials = {name: (design * model.dynamics.sigmas)[:, own] for name, own in model.columns.items()}
-        partials |= {group(*key): raw for key, raw in model.burn_partials(burns, thrust).items()}
-        root = np.sum([own @ roots[name] for name, own in partials.items() if own.size], axis=0)
-        root = root.reshape(len(times), 3, -1)
+        """Return the formal covariance of the position, (n, 3, 3), for a fit that has no burn."""
+        model, roots = self.model, self.adjustment.cofactor_roots()
+        design = self.orbit.partials(times) * model.dynamics.sigmas
+        root = np.sum(
+            [design[..., own] @ roots[name] for name, own in model.columns.items() if own.size], axis=0
+        )
         return root @ root.transpose(0, 2, 1)
 
 
@@ -137,7 +130,7 @@ def adjust(model: LinearModel, hypothesis: Hypothesis, weights: Weights) -> Fit:
     """In one linearisation: the timing, the outliers and the variance factors in turn, until they agree."""
     burns: Sequence[Burn] = hypothesis.burns
     settings, faults = model.rules.fit, hypothesis.faults
-    scaled = [*model.rows, *model.partials.keys() - {ORBIT}, *(group(*key) for key in kinds(burns, MISS))]
+    scaled = [*model.noise_groups, *(group(*key) for key in kinds(burns, MISS))]
     for remaining in reversed(range(_REWEIGHTINGS)):
         base = model.adjustment(weights, faults)
         burns = timed(model, model.with_burns(base, burns, kinds(burns, SHAPE, MISS)), burns)[0]

@@ -17,6 +17,7 @@ _FACTOR_ITERATIONS, _SCORE_TOLERANCE = 25, 0.05
 _LARGEST_FACTOR, _LARGEST_STEP = 1e6, 1e4  # beyond these the normal matrix loses its digits
 _MAD_TO_SIGMA = 1.48
 _PANEL = 32  # columns
+OUTLIERS = "outliers"  # the group of parameters that frees them
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class Weights:
 
     factors: Mapping[str, float] = field(default_factory=dict)  # by group; one, if it is not listed
     outliers: tuple[int, ...] = ()  # rows
+
+    def factor(self, name: str) -> float:
+        """Return by how much a group's errors exceed their a-priori sigmas."""
+        return self.factors.get(name, 1.0)
 
     @property
     def isolated(self) -> tuple[int, ...]:
@@ -90,15 +95,20 @@ class Adjustment:
         design -= (design.T @ self.q @ self.q.T).T  # BLAS is quicker with few rows than with few columns
         return design
 
+    def absorbed(self, partials: np.ndarray) -> np.ndarray:
+        """Return Qᵀ times whitened partials: what the parameters take up of them, before R⁻¹."""
+        return self.q.T @ self._weighted(partials)
+
     def estimates(self) -> dict[str, np.ndarray]:
         """Each group of parameters, in units of its a-priori sigmas."""
-        return self._by_group(linalg.solve_triangular(self.r, self.qt_observed))
+        return self.by_group(linalg.solve_triangular(self.r, self.qt_observed))
 
     def cofactor_roots(self) -> dict[str, np.ndarray]:
         """Each group's rows of R⁻¹. Their products with their transposes are the covariances."""
-        return self._by_group(linalg.solve_triangular(self.r, np.eye(len(self.r))))
+        return self.by_group(linalg.solve_triangular(self.r, np.eye(len(self.r))))
 
-    def _by_group(self, values: np.ndarray) -> dict[str, np.ndarray]:
+    def by_group(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Split an array that has a row for each parameter."""
         first = len(self.row_factors)
         own = ((name, rows) for name, rows in self.groups.items() if rows.start >= first)
         return {name: values[rows.start - first : rows.stop - first] for name, rows in own}

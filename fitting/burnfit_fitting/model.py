@@ -75,6 +75,11 @@ class Burn:
         return float(np.linalg.norm(self.dv))
 
 
+def of_fixed_length(burn: Burn, duration: float) -> Burn:
+    """Return a steady burn whose length a fit will not change, since it is given as a shape."""
+    return Burn(burn.epoch, duration, burn.dv, Shape(STEADY, _STEADY_OFFSETS * duration, _STEADY_SHARES))
+
+
 def steady_burn(start: float, end: float, dv: np.ndarray) -> Burn:
     """From its edges."""
     return Burn((start + end) / 2, end - start, dv)
@@ -138,6 +143,13 @@ class Orbit(Protocol):
 
     @property
     def epoch(self) -> float: ...
+
+    @property
+    def propagated_thrust(self) -> Sequence[Any]:
+        """The segments of thrust in the trajectory along which the partials are taken."""
+
+    def with_small_burns(self, burns: Sequence[Burn]) -> "Orbit":
+        """The orbit with the linear effect of further burns."""
 
     def states(self, times: np.ndarray) -> np.ndarray:
         """Position and inertial velocity, (n, 6)."""

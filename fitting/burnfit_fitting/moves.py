@@ -14,6 +14,7 @@ from burnfit_fitting.timing import scan
 
 _PLACES = 3  # the best few in a scan
 _RIVAL_SHARE = 0.6  # of the best gain; the rest allows for a place between two epochs of the scan
+_EQUAL_SHARE = 0.99  # of the best gain; a place that gains so much is tried even if it is not among those
 _SHORT_S = 30.0
 _LENGTHS_S = (_SHORT_S, 300.0)
 HOPELESS_CHI2 = 1e4  # no variance factor makes up for so much
@@ -55,7 +56,9 @@ def added(
     if isinstance(removed, Burn):  # another place for it must explain about as much as the best
         least = max(least, min(_RIVAL_SHARE * gains.max(), gains.max() - HOPELESS_CHI2))
     peaks = np.flatnonzero((gains > padded[:-2]) & (gains >= padded[2:]) & (gains > least))
-    for peak in peaks[np.argsort(-gains[peaks])][:_PLACES]:
+    peaks = peaks[np.argsort(-gains[peaks])]
+    equals = np.count_nonzero(gains[peaks] > _EQUAL_SHARE * gains.max())  # as the nodes of a cross-track burn
+    for peak in peaks[: np.clip(equals, _PLACES, search.most_places)]:
         duration = removed.duration if isinstance(removed, Burn) else _SHORT_S
         yield base.adding(Burn(epochs[peak], duration, dvs[peak]))
     if isinstance(removed, ClockFault) and epochs[0] <= removed.onset <= epochs[-1]:

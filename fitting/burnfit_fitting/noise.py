@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 ERRORS, OFFSETS = "errors", "radial offsets"
-_POOR_SHARE = 0.25
+POOR_SHARE = 0.25  # of the usual errors: the a-priori size of what a poor product has on top
 _PRODUCT_CORRELATION_S = 43200.0
 _RECORD_CORRELATION_S = 2400.0
 
@@ -21,7 +21,13 @@ class ProductNoise:
     white: tuple[float, float, float]
     shared: tuple[float, float, float]  # within one file or upload: a bias and a once-per-revolution term
     radial_bias: float = 0.0  # throughout, where the product refers to the antenna
-    cut_arc: float = 0.25  # shared on top of twice the usual, on a day that a burn cuts in two
+    usual_scale: float = 0.4  # these sigmas are a poor day's; on the median day, errors are this part of them
+    burn_probability: float = 0.4  # that a window which this product leaves suspect holds a burn
+    wrong_odds: float = 0.01  # that a short arc is a wrong orbit altogether
+    wrong_span_s: float = 14400.0  # a longer arc is less often wrong, by the square of its length
+    cut_day_odds: float = 1.0  # the same for a day that a burn cuts into two short arcs
+    wrong_falloff: float = 1.0  # the probability of being off by more than a size falls as this power of it
+    wrong_from: float = 2.5  # a wrong orbit is off by at least this many times the largest shared error
 
 
 @dataclass(frozen=True)
@@ -41,15 +47,14 @@ class RangeNoise:
 
 
 def product_covariance(
-    times: np.ndarray, groups: np.ndarray, cut: np.ndarray, mean_motion: float, noise: ProductNoise
+    times: np.ndarray, groups: np.ndarray, mean_motion: float, noise: ProductNoise
 ) -> np.ndarray:
-    """For rows ordered as all radial, then all along-track, then all cross-track. `cut` marks poorer days."""
+    """For rows ordered as all radial, then all along-track, then all cross-track."""
     lag = times[:, None] - times
     shape = (groups[:, None] == groups) * (1 + np.cos(mean_motion * lag)) / 2
     shape *= np.exp(-((lag / _PRODUCT_CORRELATION_S) ** 2) / 2)
-    shared = np.concatenate([np.where(cut, np.hypot(2 * size, noise.cut_arc), size) for size in noise.shared])
     return (
-        np.kron(np.eye(3), shape) * np.outer(shared, shared)
+        np.kron(np.diag(np.square(noise.shared)), shape)
         + np.kron(np.diag(np.square(noise.white)), np.eye(len(times)))
         + np.kron(np.diag([noise.radial_bias**2, 0, 0]), np.ones_like(shape))
     )
@@ -71,8 +76,8 @@ def product_errors(
         [member * term[:, None] for term in (np.ones_like(angle), np.cos(angle), np.sin(angle))]
     )
     return {
-        ERRORS: np.kron(np.diag(noise.shared), terms) * _POOR_SHARE,
-        OFFSETS: np.kron([[noise.shared[0]], [0], [0]], member) * _POOR_SHARE,
+        ERRORS: np.kron(np.diag(noise.shared), terms) * POOR_SHARE,
+        OFFSETS: np.kron([[noise.shared[0]], [0], [0]], member) * POOR_SHARE,
     }
 
 

@@ -17,7 +17,7 @@ from burnfit_fitting.shapes import Shapes, shapes_of
 from burnfit_fitting.timing import timed
 
 _RESAMPLINGS = 3
-_RESAMPLE_S = 150.0  # a start or an end that moves further leaves the densely sampled epochs
+SAME_EPOCH_S = 150.0  # a start or an end that moves further leaves the densely sampled epochs
 
 
 class OutOfFits(Exception):
@@ -96,8 +96,8 @@ def is_alike(one: Hypothesis, other: Hypothesis) -> bool:
         return False
     return all(
         a.shape is b.shape
-        and abs(a.epoch - b.epoch) < _RESAMPLE_S
-        and abs(a.duration - b.duration) < 4 * _RESAMPLE_S
+        and abs(a.epoch - b.epoch) < SAME_EPOCH_S
+        and abs(a.duration - b.duration) < 4 * SAME_EPOCH_S
         for a, b in zip(one.burns, other.burns, strict=True)
     )
 
@@ -165,5 +165,5 @@ def _has_moved(old: Fit, new: Fit) -> bool:
     """Whether a burn has an edge where the old fit had none."""
     edges = np.array([np.inf, *(edge for burn in old.burns for edge in (burn.start, burn.end))])
     return any(
-        np.abs(edges - edge).min() > _RESAMPLE_S for burn in new.burns for edge in (burn.start, burn.end)
+        np.abs(edges - edge).min() > SAME_EPOCH_S for burn in new.burns for edge in (burn.start, burn.end)
     )

@@ -20,7 +20,6 @@ class FitSettings:
     longest_pause_s: float = 900.0  # thrust with shorter pauses is one burn
     shape_chi2: float = 9.0  # the price of not being steady, and of each number of a shape
     free_thrust_chi2: tuple[float, float] = (60.0, 3.0)  # of a thrust that no family has, and of each node
-    heavy_tails: float = 2.5  # χ² is divided by this where shapes are weighed: real noise is not Gaussian
     unseen_shape_share: float = 0.3  # of the miss between the orbits that steady thrust leaves
     usual_noise_share: float = 0.3  # of the process noise, which is a bad day's, for an orbit with no burn
     wander_rad: float = 1e-3  # of the thrust's direction
@@ -36,8 +35,9 @@ class SearchSettings:
     clock_epoch_chi2: float = 2.0  # or of each epoch at which it is left free; chance gives 1
     most_clock_terms: int = 11
     least_gain_chi2: float = 4.0  # that a move must take off the score
-    rival_chi2: float = 16.0  # a hypothesis that scores this near to the best is not ruled out: four sigmas
+    rival_chi2: float = 16.0  # a burn that the arcs score this near to their best is tried with the stations
     most_fits: int = 150  # for one candidate; past this it is unresolved
+    most_places: int = 12  # equally good epochs that are tried, such as the nodes of a cross-track burn
     most_burns: int = 4  # in one window
     most_clock_faults: int = 3
     linear_miss_m: float = 3000.0  # up to here the search is linear about the prediction
@@ -45,17 +45,13 @@ class SearchSettings:
     departure_m_s: float = 0.003  # every epoch is taken where the range rate leaves it by this much
     march_step_s: float = 14400.0  # that a step reaches beyond a departure, at most
     orbit_error_m: float = 3.0  # orbits that miss each other by less are joined by one burn
-    equivalent_miss: float = 0.03  # of ΔV/n: orbits that pass this close count as one burn, with a warning
     another_spacecraft_m_s: float = 50.0  # no burn parts two orbits this far
-    significance_sigmas: float = 3.0  # a ΔV must be this many times its sigma
     detection_margin: float = (
         1.5  # variance factors hide a part of a burn, so that it must be this much larger
     )
     largest_hidden_m_s: float = 0.1  # where a larger burn could hide, nothing is cleared
     noisy_scale: float = 1.5  # residuals this far above their noise model get a warning
-    doubtful_scale: float = 3.0  # and this far put a burn in doubt
-    worst_scale: float = 4.0  # observations that scatter this much, with no orbit to check them, refute a fit
-    worst_model_scale: float = 100.0  # so do forces or orbit errors this many times their a-priori size
+    worst_scale: float = 4.0  # where the observations scatter this much, the pass models propose a burn
     range_span_s: float = 43200.0  # observations used either side of a window
     most_rows: int = 2000  # stations are added, far apart first, up to this many rows
     most_stations: int = 30  # that are read for a candidate and track it; they fill those rows

@@ -1,15 +1,19 @@
-"""The simplest shape of thrust that the data allow, and error bars that cover the others."""
+"""The search's proposal of a shape for a burn: the simplest that the data allow.
 
-from collections.abc import Iterator, Sequence
+This only gives the search a hypothesis that fits. What a result says of the shape comes from the posterior.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from burnfit_fitting import thrust_families as families
+from burnfit_fitting.evidence import Evidence
 from burnfit_fitting.fit import Fit
-from burnfit_fitting.model import PULSED, STEADY, Burn
+from burnfit_fitting.model import Burn
 from burnfit_fitting.settings import FitSettings
 from burnfit_fitting.thrust_families import Family, moments, shaped_burn, shares_of
 from burnfit_fitting.thrust_grid import ThrustGrid, nodes_around
@@ -19,72 +23,43 @@ _MOST_PULSES = 24
 _DUTIES = (0.15, 0.6)  # first guesses of the part of its step for which a pulse fires
 _LEAST_PULSE = 0.01  # of the ΔV
 _PAUSES_S = (45.0, 100.0, 250.0, 600.0)
-_DRAWS = 200
 
 
 @dataclass(frozen=True)
 class ShapeFit:
-    """One family at its best. The quantities are ΔV (3), centre, start and end."""
+    """One family at its best."""
 
     family: Family
     burn: Burn
     chi2: float
-    covariance: np.ndarray  # of the quantities
     numbers: np.ndarray
 
 
 @dataclass(frozen=True)
 class Shapes:
-    """What the data say of one burn's shape."""
+    """The shape that scores best for one burn."""
 
     best: ShapeFit
     gain: float  # in score, from the burn as it was
     grid: ThrustGrid
-    fitted: tuple[ShapeFit, ...]
-    settings: FitSettings
-
-    @property
-    def steady(self) -> ShapeFit:
-        return self.fitted[0]
-
-    @property
-    def is_approximate(self) -> bool:
-        """Whether the free thrust gains more on the best shape than chance could, which is one a node."""
-        return (self.best.chi2 - self.grid.free.chi2) / self.grid.variance > len(self.grid.nodes)
-
-    def spread(self, about: Burn) -> np.ndarray:
-        """What the shapes that are not ruled out add to the covariance of a burn's quantities."""
-        fits, weights = self._weighed
-        offsets = np.array([_quantities(fit.burn) for fit in fits]) - _quantities(about)
-        return offsets.T * weights @ offsets
-
-    @property
-    def thrust(self) -> np.ndarray:
-        """Rows of time, and the 16 % and 84 % points of the acceleration, m/s²."""
-        return _thrust_band(*self._weighed)
-
-    @cached_property
-    def _weighed(self) -> tuple[list[ShapeFit], np.ndarray]:
-        others = *_common_shapes(self.grid.mean_motion), *_uneven(self.best.burn)
-        timing = self.best.numbers[:2]
-        fits = [*self.fitted, *(_fit(self.grid, family, timing, self.settings) for family in others)]
-        return fits, _weights(fits, self.grid.variance * self.settings.heavy_tails)
 
 
 def shapes_of(fit: Fit) -> tuple[Shapes | None, ...]:
-    """For each burn; None if no station's phase comes near it."""
-    settings, watches = fit.model.rules.fit, fit.model.evidence.watches
-
-    def is_seen(burn: Burn) -> bool:
-        reach = settings.longest_pause_s / 6
-        return any(watches(time, time) for time in np.arange(burn.start - reach, burn.end + 2 * reach, reach))
-
+    """Return the best shape of each burn, or None for one that no station saw."""
+    settings = fit.model.rules.fit
     return tuple(
         compare_shapes(ThrustGrid(fit, index, nodes_around(fit, index)), settings)
-        if burn.shape or is_seen(burn)
+        if is_seen(burn, fit.model.evidence, settings)
         else None
         for index, burn in enumerate(fit.burns)
     )
+
+
+def is_seen(burn: Burn, evidence: Evidence, settings: FitSettings) -> bool:
+    """Whether a station's phase runs through any part of a burn, or comes within minutes of it."""
+    reach = settings.longest_pause_s / 6
+    times = np.arange(burn.start - reach, burn.end + 2 * reach, reach)
+    return bool(burn.shape) or any(evidence.watches(time, time) for time in times)
 
 
 def compare_shapes(grid: ThrustGrid, settings: FitSettings) -> Shapes:
@@ -110,11 +85,7 @@ def compare_shapes(grid: ThrustGrid, settings: FitSettings) -> Shapes:
             attempt(families.turning(fit.family))
     attempt(_free_family(grid))
     gain = score(grid.chi2(grid.burn), grid.burn) - score(best().chi2, best().burn)
-    return Shapes(best(), gain, grid, tuple(fits), settings)
-
-
-def _quantities(burn: Burn) -> np.ndarray:
-    return np.array([*burn.dv, burn.epoch, burn.start, burn.end])
+    return Shapes(best(), gain, grid)
 
 
 def _timing(burn: Burn) -> np.ndarray:
@@ -133,7 +104,7 @@ def _stretches(family: Family, numbers: np.ndarray) -> tuple[np.ndarray, np.ndar
     """Edges from the centre, sizes, and rate of turn. `numbers` are the timing, the family's, the turn."""
     edges, sizes = family.build(numbers[2 : 2 + len(family.rows)])
     centre, spread = moments(edges, sizes)
-    turn = numbers[-1] * _TURN_UNIT_RAD_S if family.turning else family.turn_rad_s
+    turn = numbers[-1] * _TURN_UNIT_RAD_S if family.turning else 0.0
     return (edges - centre) * np.exp(numbers[1]) / spread, sizes, turn
 
 
@@ -156,31 +127,18 @@ def _fit(grid: ThrustGrid, family: Family, timing: np.ndarray, settings: FitSett
 
     @cache  # the search asks for the slopes where it has just been
     def evaluate(*x: float) -> np.ndarray:
-        """The quantities, then the residuals."""
-        offsets, sizes, rate = _stretches(family, origin + x)
-        dv, _, residuals = _solve(grid, timing[0] + x[0], offsets, sizes, rate)
-        times = [x[0], x[0] + offsets[0, 0], x[0] + offsets[-1, 1]]
-        return np.concatenate([dv, times, residuals, (x - guess) / sigma])
+        residuals = _solve(grid, timing[0] + x[0], *_stretches(family, origin + x))[2]
+        return np.concatenate([residuals, (x - guess) / sigma])
 
     def slopes(x: np.ndarray) -> np.ndarray:
         return np.column_stack([(evaluate(*(x + step)) - evaluate(*x)) / step.sum() for step in steps])
 
-    x = least_squares(
-        lambda x: evaluate(*x)[6:].copy(),
-        guess,
-        lambda x: slopes(x)[6:],
-        (low, high),
-        x_scale="jac",
-        ftol=1e-5,
-        max_nfev=25,
-    ).x
+    limits = {"x_scale": "jac", "ftol": 1e-5, "max_nfev": 25}
+    x = least_squares(lambda x: evaluate(*x).copy(), guess, slopes, (low, high), **limits).x
     offsets, sizes, rate = _stretches(family, origin + x)
-    dv, dv_covariance, residuals = _solve(grid, timing[0] + x[0], offsets, sizes, rate)
-    change, jacobian = np.split(slopes(x), [6])
-    root = change @ np.linalg.inv(np.linalg.qr(jacobian, mode="r"))
-    covariance = (root @ root.T + np.pad(dv_covariance, (0, 3))) * grid.variance
+    dv, _, residuals = _solve(grid, timing[0] + x[0], offsets, sizes, rate)
     burn = shaped_burn(family.kind, timing[0] + x[0] + offsets, sizes, dv, rate, family.price(settings))
-    return ShapeFit(family, burn, float(residuals @ residuals), covariance, origin + x)
+    return ShapeFit(family, burn, float(residuals @ residuals), origin + x)
 
 
 def _candidates(grid: ThrustGrid, timing: np.ndarray) -> Iterator[Family]:
@@ -239,43 +197,3 @@ def _free_family(grid: ThrustGrid) -> Family:
     kept = kept if len(kept) else np.array([first])
     edges = np.column_stack([cuts[kept], cuts[kept + 1]])
     return families.turning(families.tabulated(edges, grid.free.sizes[kept] + 1e-12))
-
-
-def _common_shapes(mean_motion: float) -> list[Family]:
-    """Shapes that thrusters have. Where the data cannot rule one out, the error bars must reach it."""
-    ramps = [families.ramped(*parts) for parts in ((0.1, 0.1), (0.25, 0.25), (0.05, 0.25), (0.25, 0.05))]
-    slopes = [families.sloping(tilt) for tilt in (-0.35, -0.15, 0.2)]
-    others = families.train(2, 0.4), families.train(4, 0.2), families.fixed_in_space(mean_motion)
-    return [one.held() for one in (*ramps, *slopes, *others)]
-
-
-def _uneven(burn: Burn) -> list[Family]:
-    """A burn's pulses, each on its own. An even train may win by its price alone, with its ends misplaced."""
-    return [families.pulses(burn.edges, burn.stretch_sizes + 1e-12)] if burn.kind == PULSED else []
-
-
-def _weights(fits: Sequence[ShapeFit], variance: float) -> np.ndarray:
-    """A priori, steady thrust is about three times as likely as any other one; fitted numbers cost a
-    little."""
-    fitted = np.array([len(fit.numbers) - 2 for fit in fits])
-    prior = np.where([fit.family.kind == STEADY for fit in fits], 0.0, -1.0) - 0.3 * np.minimum(fitted, 4)
-    logarithm = prior - np.array([fit.chi2 for fit in fits]) / (2 * variance)
-    weights = np.exp(logarithm - logarithm.max())
-    return weights / weights.sum()
-
-
-def _thrust_band(fits: Sequence[ShapeFit], weights: np.ndarray) -> np.ndarray:
-    """From seeded draws of a shape, its start, its end and its size."""
-    random, likeliest = np.random.default_rng(0), fits[int(np.argmax(weights))].burn
-    margin = 0.2 * likeliest.duration + 30
-    times, draws = np.linspace(likeliest.start - margin, likeliest.end + margin, 400), []
-    for fit, count in zip(fits, random.multinomial(_DRAWS, weights), strict=True):
-        burn, sigmas = fit.burn, np.sqrt(np.diag(fit.covariance))
-        start, end = np.sort(random.normal([burn.start, burn.end], sigmas[4:], (count, 2))).T[..., None]
-        stretch = (end - start) / burn.duration
-        own = burn.start + (times - start) / stretch
-        starts, ends = burn.edges.T
-        levels = np.linalg.norm(burn.shares @ burn.dv, axis=1) / (ends - starts)
-        part = (np.searchsorted(starts, own) - 1).clip(min=0)
-        draws += list(levels[part] * ((own > starts[part]) & (own <= ends[part])) / stretch)
-    return np.column_stack([times, *np.quantile(draws, [0.16, 0.84], axis=0)])

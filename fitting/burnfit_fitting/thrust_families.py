@@ -1,5 +1,6 @@
 """Families of thrust against time, each a few numbers that give stretches of constant thrust."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -24,7 +25,6 @@ class Family:
     rows: np.ndarray = field(default_factory=lambda: np.zeros((0, 4)))
     choices: int = 0  # further numbers that were chosen for it, such as a count of pulses
     turning: bool = False  # the direction turns in the orbit plane, as when it is fixed in space
-    turn_rad_s: float = 0.0  # a rate of turn that is not fitted
     tabulated: bool = False  # it only lists the thrust; the choices are its stretches
 
     @property
@@ -103,16 +103,16 @@ def turning(family: Family) -> Family:
 
     def build(p: np.ndarray) -> Stretches:
         edges, sizes = family.build(p)
-        parts = -(-_TURN_PIECES // len(sizes)) if family.kind != PULSED else 1
-        cuts = np.linspace(edges[:, 0], edges[:, 1], parts + 1, axis=1)
-        return np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()]), np.repeat(sizes, parts)
+        return (edges, sizes) if family.kind == PULSED else subdivided(edges, sizes)
 
     return replace(family, kind=PULSED if family.kind == PULSED else VARYING, build=build, turning=True)
 
 
-def fixed_in_space(mean_motion: float) -> Family:
-    """Steady thrust that keeps its direction among the stars."""
-    return replace(turning(steady()), turning=False, turn_rad_s=mean_motion)
+def subdivided(edges: np.ndarray, sizes: np.ndarray) -> Stretches:
+    """Cut the stretches evenly into enough pieces to follow a direction that turns."""
+    parts = math.ceil(_TURN_PIECES / len(sizes))
+    cuts = np.linspace(edges[:, 0], edges[:, 1], parts + 1, axis=1)
+    return np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()]), np.repeat(sizes, parts)
 
 
 def moments(edges: np.ndarray, sizes: np.ndarray) -> tuple[float, float]:

@@ -52,13 +52,15 @@ class ThrustGrid:
             base = model.adjustment(Weights(factors, rejected), steps)
             return model.with_burns(base, burns, kinds(burns, but=index))
 
+        self.outliers: tuple[int, ...] = ()  # the rows that thrust of any shape leaves unexplained
         self._reduce(all_rows := adjustment(()), impulses)
         if fit.weights.outliers or factors != fit.weights.factors:
             along = np.einsum("rnc,nc->rn", impulses.reshape(len(impulses), -1, 3), self.free.directions)
             thrust = np.hstack([along[:, self.free.sizes > 0], model.whiten(model.thrust.dv([self.burn]))])
             all_rows = all_rows.with_parameters({"thrust": thrust * self.dv_sigma})
-            if rejected := outliers(all_rows, model.evidence.blocks, model.rules.fit):
-                self._reduce(adjustment(rejected), impulses)
+            self.outliers = outliers(all_rows, model.evidence.blocks, model.rules.fit)
+            if self.outliers:
+                self._reduce(adjustment(self.outliers), impulses)
         self.variance = max(1.0, self.free.chi2 / len(model.observed))  # of unit weight
 
     def solve(self, edges: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -65,6 +65,15 @@ class Orbit:
     @cached_property
     def _forces(self) -> np.ndarray:
         return self._reference.partials.force_sum(self.parameters[6:-_ORIENTATION])
+
+    @property
+    def propagated_thrust(self) -> tuple[Thrust, ...]:
+        """The thrust of the trajectory along which the partials are taken. It is near to the orbit's own."""
+        return self._reference.burns
+
+    def with_small_burns(self, burns: Sequence[Firing]) -> "Orbit":
+        """Return the orbit with the linear effect of further burns, and without propagating again."""
+        return replace(self, burns=(*self.burns, *(part for burn in burns for part in burn.stretches)))
 
     def inertial(self, times: np.ndarray) -> np.ndarray:
         """GCRF position and velocity, (n, 6)."""
@@ -157,7 +166,8 @@ class Dynamics:
     def orbit(self, parameters: np.ndarray, burns: Sequence[Firing] = (), near: Orbit | None = None) -> Orbit:
         """The orbit with these parameters and burns. An orbit `near` to it may save a propagation."""
         thrusts = tuple(stretch for burn in burns for stretch in burn.stretches)
-        probes = np.linspace(self.first, self.last, 50)
+        centres = [burn.epoch for burn in burns]  # where burns of different lengths lie furthest apart
+        probes = np.append(np.linspace(self.first, self.last, 50), np.clip(centres, self.first, self.last))
         for reference in [near._reference, self._reference] if near else [self._reference]:
             change = reference.displacement(probes, parameters[:6], thrusts)
             if (
@@ -172,5 +182,5 @@ class Dynamics:
     def _propagate(self, offset: np.ndarray, burns: tuple[Thrust, ...]) -> _Reference:
         trajectory = propagate(self.epoch, self._state + offset, burns, self.first, self.last, self._forces)
         return _Reference(
-            offset, burns, trajectory, Partials(trajectory, self.epoch, self._sky, self._priors)
+            offset, burns, trajectory, Partials(trajectory, burns, self.epoch, self._sky, self._priors)
         )

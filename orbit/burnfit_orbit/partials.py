@@ -4,6 +4,7 @@ With the transition matrix Φ(t) from the epoch, a small acceleration a(t) moves
 Φ(t) ∫ Φ⁻¹(s) [0, a(s)] ds. One Φ therefore serves every force parameter and every trial burn.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -12,9 +13,9 @@ from scipy.interpolate import CubicSpline
 from burnfit_orbit.constants import EARTH_RADIUS_M, GM_EARTH, GM_MOON, GM_SUN, J2
 from burnfit_orbit.empirical import ForcePriors, accelerations
 from burnfit_orbit.frames import Sky
-from burnfit_orbit.propagation import Trajectory
+from burnfit_orbit.propagation import Thrust, Trajectory
 from burnfit_orbit.runge_kutta import runge_kutta_step
-from burnfit_orbit.vectors import rac_axes, unit
+from burnfit_orbit.vectors import cross, dot, unit
 
 STEP_S = 150.0
 
@@ -25,7 +26,9 @@ class Partials:
     The trajectory's span must reach a whole number of double steps either side of the epoch.
     """
 
-    def __init__(self, trajectory: Trajectory, epoch: float, sky: Sky, priors: ForcePriors) -> None:
+    def __init__(
+        self, trajectory: Trajectory, burns: Sequence[Thrust], epoch: float, sky: Sky, priors: ForcePriors
+    ) -> None:
         behind, ahead = np.round((trajectory.edges[[0, -1]] - epoch) / STEP_S).astype(int)
         self._epoch = epoch
         self._elapsed = STEP_S * np.arange(behind, ahead + 1)
@@ -38,7 +41,7 @@ class Partials:
         phi = self._transition(self._elapsed)
         # Φ is symplectic, so the velocity columns of its inverse need no inversion.
         to_epoch = np.concatenate([-phi[:, :3, 3:], phi[:, :3, :3]], axis=2).transpose(0, 2, 1)
-        per_thrust = to_epoch @ rac_axes(states).transpose(0, 2, 1)
+        per_thrust = to_epoch @ _untilted_axes(times, states, burns, -behind).transpose(0, 2, 1)
         self._thrust = CubicSpline(self._elapsed, per_thrust).antiderivative()
 
         basis, self.force_sigmas = accelerations(times, states, sun, priors)
@@ -73,6 +76,22 @@ class Partials:
         low, high = start - self._epoch, end - self._epoch
         reached = self._thrust(np.minimum(np.maximum(np.append(times - self._epoch, 0.0), low), high))
         return (reached[:-1] - reached[-1]) / (high - low)
+
+
+def _untilted_axes(times: np.ndarray, states: np.ndarray, burns: Sequence[Thrust], origin: int) -> np.ndarray:
+    """Return radial, along-track and cross-track axes in the plane that the orbit would have without burns.
+
+    A burn across the track tilts the plane within seconds. If the axes followed it, a trial burn that came a
+    little earlier or later would point elsewhere, and get an along-track part of up to ΔV²/2v.
+    """
+    normals = unit(cross(states[:, :3], states[:, 3:]))
+    changes = np.diff(normals, axis=0, prepend=normals[:1])
+    for burn in burns:
+        changes[1:][(times[1:] > burn.start) & (times[:-1] < burn.end)] = 0
+    precession = np.cumsum(changes, axis=0)
+    normals = unit(normals[origin] + precession - precession[origin])
+    radial = unit(states[:, :3] - dot(states[:, :3], normals)[:, None] * normals)
+    return np.stack([radial, cross(normals, radial), normals], axis=1)
 
 
 def _gravity_gradient(

@@ -40,6 +40,8 @@ class Firing(Protocol):
 
     @property
     def stretches(self) -> Sequence[Thrust]: ...
+    @property
+    def epoch(self) -> float: ...
 
 
 @dataclass(frozen=True)

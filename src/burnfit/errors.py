@@ -25,7 +25,7 @@ class FileError(BurnfitError):
 
 
 class DoubtfulBurnWarning(UserWarning):
-    """A doubtful burn was exported."""
+    """A doubtful burn was exported, or a maneuver that cannot be split into burns."""
 
 
 @dataclass(frozen=True, order=True)

@@ -1,9 +1,10 @@
 """The tunable numbers, each with its unit and its source. Every result records them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from burnfit_fitting.noise import ProductNoise, RangeNoise
 from burnfit_fitting.passes import PassSettings
+from burnfit_fitting.posterior.priors import ManeuverPrior, PosteriorSettings
 from burnfit_fitting.settings import FitSettings, SearchSettings
 from burnfit_orbit.empirical import ForcePriors
 
@@ -53,7 +54,8 @@ class OrbitClass:
     # A smaller velocity change cannot be told from a bad day of the force model or the product.
     smallest_burn_m_s: float
     smallest_broadcast_burn_m_s: float
-    weakest_thrust_m_s2: float  # an unwatched burn that needs a weaker one is probably two
+    weakest_thrust_m_s2: float  # a burn that would need a weaker thruster is improbable
+    maneuvers: ManeuverPrior
 
 
 @dataclass(frozen=True)
@@ -106,42 +108,101 @@ class Settings:
     passes: PassSettings = PassSettings()
     search: SearchSettings = SearchSettings()
     fit: FitSettings = FitSettings()
+    posterior: PosteriorSettings = PosteriorSettings()
     ranges: RangeNoise = RangeNoise()
     gps: OrbitClass = OrbitClass(
         ForcePriors(direct=2e-7, solar=3e-9, orbital=1e-9, stochastic=1.5e-10),
         ProductNoise(white=(0.005, 0.005, 0.005), shared=(0.02, 0.04, 0.03)),
-        ProductNoise(white=(0.2, 0.4, 0.3), shared=(0.3, 1.5, 0.8), radial_bias=1.5),
+        ProductNoise(
+            white=(0.2, 0.4, 0.3),
+            shared=(0.3, 1.5, 0.8),
+            radial_bias=1.5,
+            burn_probability=0.04,
+            wrong_odds=2.0,
+            wrong_falloff=0.5,
+        ),
         dv_sigma_m_s=1.0,
         smallest_burn_m_s=0.0002,
         smallest_broadcast_burn_m_s=0.005,
         weakest_thrust_m_s2=5e-4,
+        maneuvers=ManeuverPrior(
+            usual_dv_m_s=(0.05, 3.0),
+            direction_odds=(0.85, 0.02, 0.03, 0.1),
+            longest_burn_s=14400.0,
+            parts_probability=(0.006, 0.006),
+            further_burns_per_day=0.03,
+        ),
     )
     other_meo: OrbitClass = OrbitClass(
         ForcePriors(direct=2e-7, solar=5e-9, orbital=2e-9, stochastic=3e-10),
-        ProductNoise(white=(0.01, 0.01, 0.01), shared=(0.08, 0.2, 0.12)),
-        ProductNoise(white=(0.3, 0.8, 0.6), shared=(0.7, 3.0, 1.5), radial_bias=2.0),
+        ProductNoise(white=(0.01, 0.01, 0.01), shared=(0.08, 0.2, 0.12), usual_scale=0.3),
+        ProductNoise(
+            white=(0.3, 0.8, 0.6),
+            shared=(0.7, 3.0, 1.5),
+            radial_bias=2.0,
+            burn_probability=0.04,
+            wrong_odds=2.0,
+            wrong_falloff=0.5,
+        ),
         dv_sigma_m_s=2.0,
         smallest_burn_m_s=0.00035,
         smallest_broadcast_burn_m_s=0.008,
         weakest_thrust_m_s2=2e-4,
+        maneuvers=ManeuverPrior(
+            usual_dv_m_s=(0.05, 3.0),
+            direction_odds=(0.75, 0.05, 0.1, 0.1),
+            longest_burn_s=14400.0,
+            parts_probability=(0.006, 0.01),
+            further_burns_per_day=0.1,
+        ),
     )
     inclined_geosynchronous: OrbitClass = OrbitClass(
         ForcePriors(direct=2e-7, solar=1e-8, orbital=5e-9, stochastic=6e-10),
-        ProductNoise(white=(0.02, 0.02, 0.02), shared=(0.25, 0.5, 0.3)),
-        ProductNoise(white=(0.4, 1.0, 1.0), shared=(1.0, 4.0, 3.0), radial_bias=3.0),
+        ProductNoise(white=(0.02, 0.02, 0.02), shared=(0.25, 0.5, 0.3), usual_scale=0.45),
+        ProductNoise(
+            white=(0.4, 1.0, 1.0),
+            shared=(1.0, 4.0, 3.0),
+            radial_bias=3.0,
+            burn_probability=0.04,
+            wrong_odds=2.0,
+            wrong_falloff=0.5,
+        ),
         dv_sigma_m_s=3.0,
         smallest_burn_m_s=0.0007,
         smallest_broadcast_burn_m_s=0.010,
         weakest_thrust_m_s2=2e-4,
+        maneuvers=ManeuverPrior(
+            usual_dv_m_s=(0.1, 3.0),
+            direction_odds=(0.55, 0.05, 0.35, 0.05),
+            longest_burn_s=14400.0,
+            parts_probability=(0.006, 0.01),
+            further_burns_per_day=0.3,
+        ),
     )
     geostationary: OrbitClass = OrbitClass(
         ForcePriors(direct=2e-7, solar=3e-8, orbital=3e-8, stochastic=1.5e-9),
-        ProductNoise(white=(0.03, 0.05, 0.03), shared=(0.5, 4.0, 1.0)),
-        ProductNoise(white=(0.5, 2.0, 1.5), shared=(1.5, 12.0, 4.0), radial_bias=3.0),
+        ProductNoise(white=(0.03, 0.05, 0.03), shared=(0.5, 4.0, 1.0), usual_scale=0.6),
+        ProductNoise(
+            white=(0.5, 2.0, 1.5),
+            shared=(1.5, 12.0, 4.0),
+            radial_bias=3.0,
+            burn_probability=0.04,
+            wrong_odds=2.0,
+            wrong_falloff=0.5,
+        ),
         dv_sigma_m_s=20.0,
         smallest_burn_m_s=0.002,
         smallest_broadcast_burn_m_s=0.015,
-        weakest_thrust_m_s2=1e-4,
+        weakest_thrust_m_s2=3e-5,
+        maneuvers=ManeuverPrior(
+            usual_dv_m_s=(0.01, 25.0),
+            direction_odds=(0.55, 0.35, 0.05, 0.05),
+            longest_burn_s=28800.0,
+            parts_probability=(0.006, 0.3),
+            further_burns_per_day=0.3,
+        ),
     )
     detectors: DetectorSettings = DetectorSettings()
     excluded: Exclusions = Exclusions()
+    # A note on each retired setting that the user's file changes.
+    notes: tuple[str, ...] = field(default=(), compare=False, metadata={"json": False})

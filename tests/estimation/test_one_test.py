@@ -82,7 +82,7 @@ def test_each_arc_has_its_own_noise_scale(data, side, noise_m):
     (found,) = labelled(resolve(replace(candidate, **{side: noisy}), [], SETTINGS).maneuvers)
     assert [f"positions {side}" in text for text in found.warnings if "scatter" in text] == [True]
     assert found.quality == "good" or side == "before"
-    assert abs(from_datetime(found.epoch) - parse("2010-07-27T16:08:05")) < 3 * found.epoch_sigma_s
+    assert found.intervals_99.epoch[0] < stamp(parse("2010-07-27T16:08:05")) < found.intervals_99.epoch[1]
 
 
 def test_burns_of_other_sizes_are_kept_apart_and_evidence_is_not_repeated():

@@ -11,7 +11,6 @@ from burnfit_fitting.fit import fit
 from burnfit_fitting.model import Burn, Hypothesis
 from burnfit_fitting.search import Budget, OutOfFits, search
 from burnfit_fitting.settings import Rules
-from burnfit_fitting.uncertainty import over_durations, with_duration
 
 TIMES, WINDOW, SIGMA = np.repeat(np.arange(0, 1800, 30.0), 3), (300.0, 1500.0), 0.02
 AXES = np.tile(np.eye(3), (len(TIMES) // 3, 1))
@@ -69,34 +68,14 @@ def model_of(burns, seed, spoil=(), noise=SIGMA):
 
 
 def fitted(burn, seed, spoil=()):
-    solution = fit(model_of((burn,), seed, spoil), Hypothesis((Burn(800.0, 30.0, burn.dv / 2),)))
-    return solution, over_durations(solution, 0)
-
-
-def test_errors_match_their_sigmas():
-    burn, ratios = Burn(900.0, 300.0, np.array([0.01, 0.05, -0.02])), []
-    for seed in range(15):
-        found = fitted(burn, seed)[1]
-        errors = [
-            *(found.burn.dv - burn.dv),
-            found.burn.epoch - burn.epoch,
-            found.burn.duration - burn.duration,
-        ]
-        ratios.append(errors / np.sqrt(np.diag(with_duration(found.covariance))))
-    assert 0.75 < np.sqrt(np.mean(np.square(ratios))) < 1.25
+    return fit(model_of((burn,), seed, spoil), Hypothesis((Burn(800.0, 30.0, burn.dv / 2),)))
 
 
 def test_outliers_are_rejected_and_leave_the_burn_alone():
-    solution, found = fitted(Burn(900.0, 300.0, np.array([0.01, 0.05, -0.02])), 0, spoil=(10, 91, 150))
-    assert sorted(solution.weights.outliers) == [10, 91, 150] and found.burn.duration == pytest.approx(
-        300, abs=3
-    )
+    solution = fitted(Burn(900.0, 300.0, np.array([0.01, 0.05, -0.02])), 0, spoil=(10, 91, 150))
+    assert sorted(solution.weights.outliers) == [10, 91, 150]
+    assert solution.burns[0].duration == pytest.approx(300, abs=3)
     assert solution.parameters == pytest.approx(np.arange(6) / 10, abs=0.02)
-
-
-def test_a_burn_shorter_than_the_sampling_gets_bounds_not_a_length():
-    found = fitted(Burn(915.0, 8.0, np.array([0.0, 0.05, 0.0])), 0)[1]
-    assert not found.resolved and found.duration_bounds[0] == 0 and 8 < found.duration_bounds[1] < 70
 
 
 def test_a_fit_has_no_side_effect_and_finds_the_noise_scale():

@@ -13,7 +13,7 @@ NODES, DV = np.arange(240.0, 1600, 30), np.array([0.01, 0.3, -0.02])
 
 
 def grid_of(burn):
-    return ThrustGrid(fitted(burn, 0)[0], 0, NODES)
+    return ThrustGrid(fitted(burn, 0), 0, NODES)
 
 
 @given(st.sampled_from(SHAPES), st.floats(10, 3000), st.integers(2, 12))

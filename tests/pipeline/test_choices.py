@@ -99,6 +99,8 @@ def test_the_printed_settings_are_the_defaults_and_a_change_takes_effect(data, t
         ("[screening]\njump_m = nan", "jump_m' cannot be nan"),
         ("[search]\nmost_burns = true", "most_burns' must be a whole number"),
         ("[gps.precise]\nwhite = [1, 2]", "gps.precise.white' must be a list of 3"),
+        ("[posterior]\nsure_probability = 1.5", "sure_probability' cannot be 1.5"),
+        ("[posterior]\ndv_range_m_s = [1.0, 0.5]", "must give its lower limit first"),
         ("fit = 3", "'fit' is a group"),
         ("[fit\n", "not valid TOML.*line 1"),
     ],
@@ -114,3 +116,10 @@ def test_a_suspicion_is_remembered_until_its_observations_come(smooth, tmp_path)
     assert burnfit.estimate(orbits, out=tmp_path).unresolved
     (burn,) = burnfit.estimate(smooth, out=tmp_path).maneuvers
     assert abs(seconds_between(burn.epoch, "2016-02-13T07:23:45")) < 10
+
+
+def test_a_retired_setting_is_accepted_with_a_note_only_if_it_was_changed(data, tmp_path):
+    assert read_settings("s.toml", "[fit]\nheavy_tails = 2.5\n[gps.precise]\ncut_arc = 0.25").notes == ()
+    (tmp_path / "s.toml").write_text("[search]\nsignificance_sigmas = 4.0\n")
+    result = burnfit.estimate(data / "g25-2010", satellites="G01", settings=tmp_path / "s.toml")
+    assert ["'search.significance_sigmas' is retired" in text for text in result.warnings] == [True]

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import burnfit
+from benchmarks import scoring
 from benchmarks.injection import Injector
-from burnfit.basics.gpstime import from_datetime
 from burnfit.estimation.resolve import resolve
 from burnfit.inputs import loading
 from burnfit.pipeline import periods
@@ -47,9 +47,14 @@ def test_broadcast_records_alone_give_the_burn_but_no_start_or_end(data):
 def test_ten_days_hold_four_burns_and_a_repeat_run_reads_and_fits_nothing(data, tmp_path, monkeypatch):
     result = burnfit.estimate(data / "ten-days-2019", out=tmp_path)
     check(result, "ten-days-2019")
-    assert "No single burn joins" in result.maneuvers[-1].warnings[0]
-    assert "A burn at 2019-04-15T17" in result.maneuvers[-1].warnings[1]  # the other node
-    assert result.maneuvers[-1].dv_sigma_mm_s < 500  # it has the opposite sign, but the same size
+    c04 = result.maneuvers[-1]
+    (other_node,) = c04.alternatives
+    assert c04.quality == "doubtful" and "no-single-burn" in c04.codes
+    assert abs(seconds_between(other_node.epoch, "2019-04-15T17:48")) < 600
+    for solution, sign in ((c04, -1), (other_node, 1)):
+        assert (
+            solution.dv_rac_mm_s[2] == pytest.approx(sign * 21700, abs=500) and solution.epoch_sigma_s < 600
+        )
     assert all("no orbit after" in item.reason for item in result.unresolved)
     monkeypatch.setattr(periods, "run", None)
     monkeypatch.setattr(loading, "read_text", None)
@@ -135,5 +140,4 @@ def test_steps_in_geosynchronous_broadcast_elements_and_eccentric_galileo_are_no
 def test_hard_added_burns_are_found_once_with_honest_times(data, prn, number):
     trial = Injector(f"G{prn}").random_trial(np.random.default_rng([prn, number]))
     (m,) = resolve(replace(trial.candidate, after=None), trial.tracks, Settings()).maneuvers
-    assert abs(from_datetime(m.epoch) - trial.burn.epoch) < 3 * m.epoch_sigma_s
-    assert m.start is None or abs(from_datetime(m.start) - trial.burn.start) < 3 * m.start_sigma_s
+    assert scoring.is_inside(scoring.scored([m], trial.burn))

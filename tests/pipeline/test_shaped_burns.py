@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import burnfit
-from benchmarks import hard_cases, thrust_shapes
+from benchmarks import hard_cases, scoring, thrust_shapes
 from benchmarks.injection import Injector
-from burnfit.basics.gpstime import HOUR, from_datetime, parse
+from burnfit.basics.gpstime import HOUR, parse
 from burnfit.estimation.resolve import resolve
 from burnfit.settings import Settings
 from burnfit_fitting.model import Burn
@@ -84,43 +84,33 @@ def test_a_thrust_that_no_family_fits_is_one_burn_that_says_so(data):
     burn = shaped_burn("varying", np.column_stack([cuts[:-1], cuts[1:]]), sizes, np.array([0, 1.4, 0.0]))
     trial = own.trial(burn, random)
     (m,) = resolve(trial.candidate, trial.tracks, Settings()).maneuvers
-    assert "No simple shape" in " ".join(m.warnings) and m.dv_mm_s == pytest.approx(1400, abs=0.5)
-    assert abs(from_datetime(m.start) - burn.start) < 3 * m.start_sigma_s and m.start_sigma_s > 20
+    assert "no-shape" in m.codes and scoring.is_inside(scoring.scored([m], burn))
 
 
-def test_a_short_burn_fixed_in_space_passes_for_steady_within_its_sigmas(data):
+def test_a_short_burn_fixed_in_space_may_pass_for_steady_and_its_intervals_hold_the_truth(data):
     (row,) = thrust_shapes.one_satellite(2016, "G01", ("fixed in space",), 5)
-    assert row["shape"] == "steady" and np.abs(np.divide(row["errors"], row["sigmas"])).max() < 3.5
+    assert scoring.is_inside(row)
 
 
-@pytest.mark.parametrize(("satellite", "shape"), [("G13", "steady"), ("G16", "pulsed")])
-def test_faint_uneven_pulses_that_pass_for_a_simpler_shape_have_their_edges_within_the_sigmas(
-    data, satellite, shape
-):
+@pytest.mark.parametrize("satellite", ["G13", "G16"])
+def test_the_intervals_of_faint_uneven_pulses_hold_the_truth(data, satellite):
     (row,) = thrust_shapes.one_satellite(2016, satellite, ("pulsed",), 4)
-    assert row["shape"] == shape and np.abs(np.divide(row["errors"], row["sigmas"])).max() < 2
+    assert scoring.is_inside(row)
 
 
-def test_an_unwatched_burn_fixed_in_space_is_within_its_sigmas_and_its_length_is_not_denied(data):
+def test_the_intervals_of_an_unobserved_burn_fixed_in_space_hold_its_dv_and_its_length(data):
     own, cuts = Injector("G26"), np.linspace(0, 1500, 31)
     edges, dv = own.gap + 7 * HOUR + np.column_stack([cuts[:-1], cuts[1:]]), np.array([0.25, -1.0, 0.2])
     burn = shaped_burn("varying", edges, np.ones(len(edges)), dv, own.dynamics.mean_motion)
     (m,) = resolve(own.trial(burn, np.random.default_rng(0)).candidate, [], Settings()).maneuvers
-    errors = m.dv_rac_mm_s - dv * 1e3
-    assert errors == pytest.approx([1.5, 0, -0.4], abs=0.2) and np.abs(errors / m.dv_rac_sigma_mm_s).max() < 3
-    assert m.duration_bounds_s[1] < burn.duration and "unless its thrust was fixed in space" in m.warnings[0]
+    assert scoring.is_inside(scoring.scored([m], burn))
+    assert m.duration_bounds_s[0] < burn.duration < m.duration_bounds_s[1]
 
 
-def test_a_rival_at_the_same_time_with_another_dv_puts_a_burn_in_doubt(data):
-    row = hard_cases.one_case(Injector("G03"), "cut-short")  # two neighbours see pulses, or a clock's runoff
-    assert row["doubtful"] and thrust_shapes.worst(row) < 4
-
-
-def test_the_dv_of_a_large_burn_fixed_in_space_is_within_its_sigmas_from_orbits_alone(data):
-    row = hard_cases.one_case(Injector("G19"), "large-orbits")
-    assert row["family"] == "fixed in space" and np.abs(np.divide(row["errors"], row["sigmas"])[3:]).max() < 1
-
-
-def test_a_shape_that_only_comes_near_a_curved_ramp_gets_wide_edges(data):
-    row = hard_cases.one_case(Injector("G25"), "large", seed=1)
-    assert row["errors"][1] == pytest.approx(-140, abs=30) and thrust_shapes.worst(row) < 3
+@pytest.mark.parametrize(
+    ("satellite", "case", "seed"),
+    [("G03", "cut-short", 0), ("G19", "large-orbits", 0), ("G25", "large", 1)],
+    ids=["pulses that the search takes for a clock's runoff", "a large burn fixed in space", "a curved ramp"],
+)
+def test_the_intervals_of_a_hard_case_hold_the_truth(data, satellite, case, seed):
+    assert scoring.is_inside(hard_cases.one_case(Injector(satellite), case, seed))

@@ -9,6 +9,7 @@ import pytest
 import sp3
 
 import burnfit
+from benchmarks import scoring
 from burnfit.basics.gpstime import DAY, HOUR, from_datetime, parse, stamp
 from burnfit.results.coverage import covers
 from burnfit.simulation.files import write_scenario
@@ -80,8 +81,7 @@ def test_a_beidou_igso_burn_comes_from_broadcast_records_alone(tmp_path):
 def test_a_cross_track_burn_from_orbits_alone_names_its_rival(tmp_path):
     result, (burn,) = estimated(tmp_path, "G07", [(9, 20.0, (0.0, 0.0, 0.05))], broadcast=False)
     (m,) = result.maneuvers
-    assert m.dv_mm_s == pytest.approx(50, abs=3 * m.dv_sigma_mm_s) and "fits about as well" in m.warnings[0]
-    assert abs(from_datetime(m.epoch) - burn.epoch) < 3 * m.epoch_sigma_s
+    assert m.quality == "doubtful" and m.codes[0] == "rival" and scoring.is_inside(scoring.scored([m], burn))
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from burnfit.cli.terminal import show, show_note, show_table
 from burnfit.results.display import (
+    DASH,
     SIMULATED_NOTICE,
     changed_burns,
     clock,
@@ -15,6 +16,9 @@ from burnfit.results.display import (
     dated,
     headline,
     one_line,
+    orbit_change,
+    percent,
+    shown_alternatives,
     stations_read,
     thrust,
     velocities,
@@ -22,7 +26,7 @@ from burnfit.results.display import (
 
 if TYPE_CHECKING:
     from burnfit.errors import Skipped
-    from burnfit.results.types import Maneuver, Result
+    from burnfit.results.types import Maneuver, Result, Unresolved
 
 _MOST_SKIPPED = 20
 
@@ -42,13 +46,10 @@ def result(found: Result, *, stored: bool = False) -> None:
     for title, burns in (("Rejected", found.rejected), ("Withdrawn", found.withdrawn)):
         if burns:
             show_note(f"\n{title}:", " ".join(str(m.id) for m in burns))
-    if found.unresolved:
-        show("\nUnresolved: the data neither confirm nor clear these.")
-    for item in found.unresolved:
-        show_note(
-            f"{item.satellite} {date_and_time(item.start)[:16]} to {date_and_time(item.end)[:16]}",
-            item.reason,
-        )
+    unsplit = [item for item in found.unresolved if item.orbit_change]
+    _unresolved("Maneuvers that cannot be split into burns; exports exclude these spans.", unsplit)
+    others = [item for item in found.unresolved if not item.orbit_change]
+    _unresolved("Unresolved: the data neither confirm nor clear these.", others)
     cleared = {name for span in found.coverage for name in span.satellites}
     if never := sorted({name for span in found.uncovered for name in span.satellites} - cleared):
         show_note(
@@ -59,16 +60,35 @@ def result(found: Result, *, stored: bool = False) -> None:
     skipped(found.skipped)
 
 
+def _unresolved(heading: str, items: Sequence[Unresolved]) -> None:
+    if items:
+        show(f"\n{heading}")
+    for item in items:
+        span = f"{item.satellite} {date_and_time(item.start)[:16]} to {date_and_time(item.end)[:16]}"
+        change = f". The orbit's change: {orbit_change(item.orbit_change)}." if item.orbit_change else ""
+        show_note(span, item.reason + change)
+
+
+def _value_rows(label: str, cells: Sequence[str]) -> list[list[str]]:
+    """Return two rows of the table: the values of cells like `1.37 ± 0.02`, and their sigmas."""
+    parts = [cell.partition(" ± ") for cell in cells]
+    values = [value for value, _, _ in parts]
+    sigmas = [f"±{sigma}" if sigma else "" for _, _, sigma in parts]
+    return [[label, *values], ["", *sigmas]]
+
+
 def maneuvers(burns: Sequence[Maneuver]) -> None:
-    """Two lines a burn: the values, and their sigmas."""
+    """Show each burn, and below a doubtful one its alternative solutions."""
     if not burns:
         return
     rows = []
     for m in burns:
         times = dated(m.epoch, m.epoch_sigma_s), clock(m.start, m.start_sigma_s), clock(m.end, m.end_sigma_s)
-        cells = [text.partition(" ± ") for text in (*times, *velocities(m))]
-        rows.append([m.satellite, *(value for value, _, _ in cells)])
-        rows.append(["", *(f"±{sigma}" if sigma else "" for _, _, sigma in cells)])
+        rows += _value_rows(m.satellite, [*times, *velocities(m)])
+        for other in shown_alternatives(m):
+            rows += _value_rows(
+                " or", [dated(other.epoch, other.epoch_sigma_s), DASH, DASH, *velocities(other)]
+            )
     show()
     show_table(
         ["sat", "epoch (GPS time)", "start", "end", "radial", "along", "cross", "|ΔV| mm/s"], rows, "<>>>>>>>"
@@ -77,6 +97,8 @@ def maneuvers(burns: Sequence[Maneuver]) -> None:
     for m in burns:
         who = " ".join(filter(None, [m.svn, m.block]))
         state = ", ".join(filter(None, [m.quality, m.review])).capitalize()
+        if m.quality == "doubtful" and m.probability is not None:
+            state += f"; this solution has a probability of {percent(m.probability)}"
         seen = f", {len(m.witnesses)} of {count(len(m.stations), 'station')} watching" if m.stations else ""
         seen += f"; {thrust(m)}" if m.shape else ""
         show_note(

@@ -56,6 +56,7 @@ def detect(
     entries, skipped = index(paths)
     entries, excluded, warnings = admitted(entries, tuned.excluded)
     skipped += excluded
+    warnings += tuned.notes
     if not station_days(entries):
         raise BurnfitError("no observation file found; the detectors need stations' RINEX observations")
     require_orbits(entries, skipped)

@@ -29,6 +29,7 @@ from burnfit.results.codes import RUNNING
 from burnfit.results.identity import labelled
 from burnfit.results.json_values import to_plain
 from burnfit.results.types import Result
+from burnfit.screening.arcs import precise_arc
 from burnfit.settings import Settings
 
 _MORE_ROWS = 1.5  # a whole day's orbit needs more than its burn does
@@ -66,6 +67,7 @@ def orbit(
     entries, skipped = index(paths, progress=progress)
     entries, excluded, warnings = admitted(entries, chosen.excluded)
     skipped += excluded
+    warnings += chosen.notes
     merge = user_path(merge) if merge else None
     require_orbits(entries, skipped)
     inputs = [
@@ -128,7 +130,9 @@ def _determine(
             break
     if predict and any(RUNNING in burn.codes for burn in judged.verdict.maneuvers):
         raise NoOrbit("it is still burning where the data end, so nothing can be predicted yet")
-    return Product(judged, tracks, frame_of(entries, *candidate.span)), [*problems, *stations.skipped]
+    series = products.precise.get(satellite)
+    given = precise_arc(series[~series.predicted]) if series else None
+    return Product(judged, tracks, frame_of(entries, *candidate.span), given), [*problems, *stations.skipped]
 
 
 def _beyond(merge: str, result: OrbitResult) -> list[str]:

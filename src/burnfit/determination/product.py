@@ -6,9 +6,9 @@ from typing import cast
 import numpy as np
 
 from burnfit.basics.constants import LIGHT_M_S, SAMPLING_S
-from burnfit.basics.gpstime import from_datetime, stamp
+from burnfit.basics.gpstime import from_datetime, iso, stamp
 from burnfit.determination.clock import StationFit, extrapolated, satellite_clock
-from burnfit.determination.covariance import position_covariance, range_error
+from burnfit.determination.range_error import range_error
 from burnfit.determination.result import GOOD_M, OrbitResult
 from burnfit.errors import BurnfitError, Skipped
 from burnfit.estimation.problem import orbit_of
@@ -26,8 +26,14 @@ from burnfit.results.types import Maneuver
 from burnfit.screening.arcs import Arc
 from burnfit.screening.candidates import Candidate
 from burnfit_fitting.design import LinearModel
-from burnfit_fitting.fit import Fit, adjust
+from burnfit_fitting.fit import Fit, adjust, fit
 from burnfit_fitting.least_squares import Weights
+from burnfit_fitting.model import of_fixed_length
+from burnfit_fitting.posterior.hypotheses import Weighed
+from burnfit_fitting.posterior.mixture import LOG_DURATION
+from burnfit_fitting.posterior.orbit_errors import position_covariance
+from burnfit_fitting.posterior.solutions import found_burns
+from burnfit_fitting.shapes import is_seen
 from burnfit_orbit.dynamics import Dynamics
 from burnfit_orbit.empirical import NAMES
 from burnfit_orbit.vectors import norm, rac_axes
@@ -49,15 +55,18 @@ def data_end(candidate: Candidate, tracks: Sequence[Track]) -> float:
 class Product:
     """The orbit over the span that its candidate's `reach` gives.
 
-    `tracks` still hold the satellite's whole clock.
+    `tracks` still hold the satellite's whole clock. `given` are its measured SP3 records among the inputs,
+    including those that the fit left out.
     """
 
-    def __init__(self, judged: Judged, tracks: Sequence[Track], frame: str) -> None:
-        if not (judged.problem and judged.decision) or judged.verdict.is_open:
+    def __init__(self, judged: Judged, tracks: Sequence[Track], frame: str, given: Arc | None = None) -> None:
+        if not (judged.problem and judged.posterior) or judged.verdict.is_open:
             reasons = (item.reason for item in judged.verdict.unresolved)
             raise NoOrbit(next(reasons, "the data are too few"))
         problem = self._problem = judged.problem
-        self._decision, self._fit, self._frame = judged.decision, _final(judged.decision.best), frame
+        self._posterior, self._frame, self._given = judged.posterior, frame, given
+        likeliest = found_burns(judged.posterior)[0].weighed if judged.verdict.maneuvers else None
+        self._fit = _final(likeliest or judged.posterior.hypotheses[0])
         self._maneuvers, self._span = judged.verdict.maneuvers, problem.candidate.reach
         self._orbit, self._ranges = orbit_of(self._fit), self._fit.model.evidence.ranges
 
@@ -86,7 +95,7 @@ class Product:
         flags = np.zeros(len(times), bool)
         for start, end in (edges for burn in self._maneuvers for edges in _thrust(burn)):
             flags |= (start < times) & (previous <= end)
-        covariance = position_covariance(self._fit, self._decision, times)
+        covariance = position_covariance(self._posterior, self._orbit, times)
         clocks, clock_sigmas, clock_predicted = self._clock(times)
         sigmas = np.column_stack([np.sqrt(np.einsum("nii->ni", covariance)), clock_sigmas])
         orbit = Sp3(
@@ -120,7 +129,7 @@ class Product:
         states = self._orbit.states(times)
         axes = rac_axes(states)
         sigmas = np.sqrt(
-            np.einsum("nij,njk,nik->ni", axes, position_covariance(self._fit, self._decision, times), axes)
+            np.einsum("nij,njk,nik->ni", axes, position_covariance(self._posterior, self._orbit, times), axes)
         )
         predicted = times > self._known_until + SAMPLING_S
         good = self._good_span(times, norm(sigmas))
@@ -202,23 +211,69 @@ class Product:
                 "offset, and the orbit is less accurate."
             )
         warnings += [
-            f"{burn.id or 'The burn'} is doubtful, and the orbit may be further off than its formal error."
+            f"{burn.id} is doubtful. The orbit follows one solution, and its formal error covers them all."
             for burn in labelled(self._maneuvers)
             if set(burn.codes) & set(DOUBTS)
         ]
+        warnings += self._departures_from_input()
         if problem.other_arc is None:
             warnings.append(
                 f"There is no orbit {'after' if problem.forward else 'before'} the span to tie it to."
             )
         return warnings
 
+    def _departures_from_input(self) -> list[str]:
+        """Return a warning if the orbit leaves the input's own records by more than their errors allow."""
+        records = self._given and self._given.between(*self._span)
+        if not records:
+            return []
+        distances = norm(self._orbit.positions(records.times) - records.positions)
+        is_far = distances > self._fit.model.evidence.orbit_error_m
+        if not is_far.any():
+            return []
+        worst = int(np.argmax(distances))
+        covariance = position_covariance(self._posterior, self._orbit, records.times[[worst]])
+        first, last = (iso(time, 0) for time in records.times[is_far][[0, -1]])
+        sigma = np.sqrt(np.trace(covariance[0]))
+        return [
+            f"The orbit does not follow its own input: {is_far.sum()} SP3 records from {first} to {last} lie "
+            f"up to {distances[worst]:.0f} m from it, where its formal error is {sigma:.0f} m. Records "
+            "inside a burn's window are not fitted, since they seldom show where the satellite was."
+        ]
 
-def _final(best: Fit) -> Fit:
-    """The search allows for a bad day's forces, lest they pass for a burn. If there was none, the orbit does
-    better with the usual ones. Around a burn the spacecraft is turned, and its forces are not the usual."""
-    model = best.model
-    if best.burns or model.evidence.ranges is None:
+
+def _final(weighed: Weighed) -> Fit:
+    """Return the fit whose orbit is the product."""
+    if weighed.hypothesis.burns:
+        return _with_median_lengths(weighed)
+    return _with_usual_forces(weighed.fit) if weighed.fit.model.evidence.ranges else weighed.fit
+
+
+def _with_median_lengths(weighed: Weighed) -> Fit:
+    """Refit with the posterior's median length for each burn that no station saw.
+
+    The search leaves such a burn's length wherever it fits, which for a burn of hours can be seconds.
+    """
+    best, model = weighed.fit, weighed.fit.model
+    burns = [
+        burn
+        if is_seen(burn, model.evidence, model.rules.fit)
+        else of_fixed_length(burn, float(np.exp(mixture.quantiles([0.5])[LOG_DURATION, 0])))
+        for burn, mixture in zip(best.burns, weighed.burns, strict=True)
+    ]
+    if burns == list(best.burns):
         return best
+    start = best.assuming(best.hypothesis.with_burns(burns))
+    return fit(start.on(model.evidence), start.hypothesis, best.weights)
+
+
+def _with_usual_forces(best: Fit) -> Fit:
+    """Refit an orbit without a burn under the usual process noise.
+
+    The search allows for a bad day's forces, lest they pass for a burn. Around a burn they stay so, since the
+    spacecraft is turned.
+    """
+    model = best.model
     dynamics = cast(Dynamics, model.dynamics).with_process_noise(model.rules.fit.usual_noise_share)
     usual = LinearModel(model.evidence, dynamics, model.rules, best.parameters, best.burns, best.orbit)
     return adjust(usual, best.hypothesis, best.weights)

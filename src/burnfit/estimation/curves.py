@@ -24,13 +24,15 @@ _SLIP_M = 0.08  # one cycle on both carriers is 0.107 m
 def curves(
     problem: EstimationProblem,
     burn: Burn,
+    thrust: np.ndarray,
     shapes: Shapes | None,
     without: Orbit,
     fitted: Orbit,
     passes: Apparent,
     stations: Sequence[str],
 ) -> Curves:
-    """`without` is the orbit that lacks the burn, and `stations` are those in the fit."""
+    """Gather the curves. `thrust` is the band of the acceleration, `without` the orbit that lacks the burn,
+    and `stations` are those in the fit."""
     histogram = passes.histogram
     return Curves(
         separation=_separation(problem, burn),
@@ -40,7 +42,7 @@ def curves(
         histogram=np.append(histogram.counts, histogram.beyond) if histogram else np.zeros(0),
         histogram_scale=np.array([histogram.bin_m, histogram.limit_m] if histogram else [], float),
         best_pass=_best_pass(problem, without, fitted, passes),
-        thrust=shapes.thrust if shapes else np.zeros((0, 3)),
+        thrust=thrust,
         velocity=shapes.grid.measured_velocity() if shapes else np.zeros((0, 3)),
     )
 

@@ -1,5 +1,9 @@
 """A measured burn put into the result's numbers and words."""
 
+import math
+from collections.abc import Sequence
+from datetime import datetime
+
 import numpy as np
 
 from burnfit.basics.gpstime import HOUR, stamp
@@ -7,54 +11,76 @@ from burnfit.estimation import caveats
 from burnfit.estimation.alarms import alarms_near
 from burnfit.estimation.apparent import pass_models
 from burnfit.estimation.curves import curves
+from burnfit.estimation.orbit_change import change_by_burn
 from burnfit.estimation.outage import outage
 from burnfit.estimation.problem import EstimationProblem, orbit_of
 from burnfit.estimation.watch import watch_of
-from burnfit.results.types import ONWARD_S, FitSummary, Maneuver, OrbitState, ThrustStretch
+from burnfit.results.types import (
+    ONWARD_S,
+    Alternative,
+    FitSummary,
+    Intervals,
+    Maneuver,
+    OrbitState,
+    ThrustStretch,
+)
 from burnfit.screening.arcs import sources
 from burnfit_fitting.fit import Fit
-from burnfit_fitting.model import Burn
+from burnfit_fitting.model import Burn, Window
+from burnfit_fitting.posterior.hypotheses import Posterior
+from burnfit_fitting.posterior.mixture import DV, END, EPOCH, ONE_BURN, START
+from burnfit_fitting.posterior.noise_models import FURTHER_THRUST, IRREGULAR
+from burnfit_fitting.posterior.orbit_errors import thrust_band
+from burnfit_fitting.posterior.solutions import SIZE, FoundBurn, Solution
 from burnfit_fitting.search import Decision
-from burnfit_fitting.uncertainty import Posterior, with_duration
+from burnfit_fitting.shapes import shapes_of
 from burnfit_orbit.dynamics import Orbit
 
 _ONWARD_POINTS = 9
+_TIME_ROUNDING_S = 0.05  # times are given to a tenth of a second
+_DV_ROUNDING_MM_S = 1e-4
 
 
-def describe(problem: EstimationProblem, decision: Decision, index: int, measured: Posterior) -> Maneuver:
-    """One burn of the best hypothesis."""
-    best, candidate, estimate = decision.best, problem.candidate, measured.with_rivals()
-    burn, craft, ranges = estimate.burn, candidate.spacecraft, best.model.evidence.ranges
-    watch, stations = watch_of(problem, best, measured), tuple(sorted(set(ranges.stations))) if ranges else ()
-    remarks = caveats.on_burn(problem, decision, index, measured, watch)
+def describe(
+    problem: EstimationProblem, decision: Decision, posterior: Posterior, found: FoundBurn
+) -> Maneuver:
+    """Return one burn's most probable solution, with its alternatives and all that is said about it."""
+    best, index, solution = found.weighed.fit, found.index, found.solutions[0]
+    candidate, ranges = problem.candidate, best.model.evidence.ranges
+    is_irregular = solution.disturbance_size(IRREGULAR) > 0 and best.burns[index].shape is not None
+    burn = solution.with_profile(best.burns[index]) if is_irregular else solution.typical_burn
+    watch = watch_of(problem, best, burn, solution)
+    stations = tuple(sorted(set(ranges.stations))) if ranges else ()
+    remarks = caveats.on_burn(problem, posterior, found, watch)
 
     others = best.burns[:index] if problem.forward else best.burns[index + 1 :]
     without = best.model.dynamics.orbit(best.parameters, others) if others else problem.prediction.orbit
     reach = problem.settings.search.range_span_s
     until = min([burn.end + reach, *(later.start for later in best.burns[index + 1 :])])
     passes = pass_models(problem, without, (burn.start - reach, until), burn.epoch)
-    shapes = decision.shapes[index] if watch.saw_thrust else None
-
     unhealthy_from, usable_from = outage(problem, burn, without, best.shifted_orbit)
 
-    def seconds(weights: list[float]) -> float:
-        return max(round(estimate.sigma([0, 0, 0, *weights]), 2), 0.03)  # times are given to 0.1 s
+    band, shapes = np.zeros((0, 3)), None
+    if watch.saw_thrust:
+        band = band if is_irregular else thrust_band(solution)
+        shapes = (decision.shapes if best is decision.best else shapes_of(best))[index]
 
+    craft = candidate.spacecraft
     return Maneuver(
         satellite=candidate.satellite,
         svn=craft.svn if craft else None,
         epoch=stamp(burn.epoch),
-        epoch_sigma_s=seconds([1, 0, 0]),
+        epoch_sigma_s=_seconds(solution.sigmas[EPOCH]),
         start=stamp(burn.start) if watch.start else None,
-        start_sigma_s=seconds([0, 1, 0]) if watch.start else None,
+        start_sigma_s=_seconds(solution.sigmas[START]) if watch.start else None,
         end=stamp(burn.end) if watch.end else None,
-        end_sigma_s=seconds([0, 0, 1]) if watch.end else None,
+        end_sigma_s=_seconds(solution.sigmas[END]) if watch.end else None,
         dv_rac_mm_s=_mm_s(burn.dv),
-        dv_rac_sigma_mm_s=_mm_s(np.sqrt(np.diag(estimate.covariance)[:3])),
+        dv_rac_sigma_mm_s=_mm_s(solution.sigmas[DV]),
         dv_mm_s=round(burn.size * 1e3, 4),
-        dv_sigma_mm_s=round(measured.size_sigma() * 1e3, 4),
-        duration_bounds_s=tuple(round(bound, 1) for bound in estimate.duration_bounds),
-        covariance=tuple(tuple(float(f"{x:.6e}") for x in row) for row in with_duration(estimate.covariance)),
+        dv_sigma_mm_s=round(solution.sigmas[SIZE] * 1e3, 4),
+        duration_bounds_s=tuple(round(bound, 1) for bound in watch.duration_bounds),
+        covariance=tuple(tuple(float(f"{x:.6e}") for x in row) for row in solution.covariance),
         shape=burn.kind if watch.saw_thrust else None,
         profile=profile_of(burn) if watch.saw_thrust else (),
         block=craft.block if craft else None,
@@ -67,11 +93,63 @@ def describe(problem: EstimationProblem, decision: Decision, index: int, measure
         warnings=tuple(map(str, remarks)),
         codes=tuple(one.code for one in remarks),
         state=_state_before(burn, orbit_of(best)),
-        curves=curves(problem, burn, shapes, without, best.shifted_orbit, passes, stations),
+        curves=curves(problem, burn, band, shapes, without, best.shifted_orbit, passes, stations),
         fit=_summary(problem, best),
         unhealthy_from=unhealthy_from,
         usable_from=usable_from,
+        probability=_rounded_probability(solution),
+        intervals_99=_intervals(solution, burn, problem.window),
+        alternatives=tuple(_alternative(other, problem.window) for other in found.alternatives),
+        orbit_change=change_by_burn(problem, best, index, without),
     )
+
+
+def _alternative(solution: Solution, window: Window) -> Alternative:
+    burn = solution.typical_burn
+    return Alternative(
+        probability=_rounded_probability(solution),
+        epoch=stamp(burn.epoch),
+        epoch_sigma_s=_seconds(solution.sigmas[EPOCH]),
+        dv_rac_mm_s=_mm_s(burn.dv),
+        dv_rac_sigma_mm_s=_mm_s(solution.sigmas[DV]),
+        dv_mm_s=round(burn.size * 1e3, 4),
+        dv_sigma_mm_s=round(solution.sigmas[SIZE] * 1e3, 4),
+        intervals_99=_intervals(solution, burn, window),
+        several_burns=solution.multiplicity != ONE_BURN,
+    )
+
+
+def _intervals(solution: Solution, burn: Burn, window: Window) -> Intervals:
+    """Return a solution's 99 % intervals, rounded outwards. Further thrust can lie anywhere in the window."""
+    limits = solution.intervals
+    starts, ends = [*limits[START], burn.start], [*limits[END], burn.end]
+    if solution.disturbance_size(FURTHER_THRUST):
+        starts.append(window[0])
+        ends.append(window[1])
+
+    def times(values: Sequence[float]) -> tuple[datetime, ...]:
+        return stamp(min(values) - _TIME_ROUNDING_S), stamp(max(values) + _TIME_ROUNDING_S)
+
+    def velocities(pair: np.ndarray) -> tuple[float, ...]:
+        return _mm_s(pair + np.array([-1, 1]) * _DV_ROUNDING_MM_S / 1e3)
+
+    return Intervals(
+        epoch=times(limits[EPOCH]),
+        start=times(starts),
+        end=times(ends),
+        dv_mm_s=velocities(limits[SIZE].clip(min=_DV_ROUNDING_MM_S / 1e3)),
+        dv_rac_mm_s=tuple(map(velocities, limits[DV])),
+    )
+
+
+def _rounded_probability(solution: Solution) -> float:
+    """Round down, so that the probabilities of a burn's solutions never add up to more than one."""
+    return math.floor(min(solution.probability, 1.0) * 1e4 + 1e-6) / 1e4
+
+
+def _seconds(sigma: float) -> float:
+    """Return a time's sigma with the error of rounding that time."""
+    return round(float(np.hypot(sigma, _TIME_ROUNDING_S / np.sqrt(3))), 2)
 
 
 def profile_of(burn: Burn) -> tuple[ThrustStretch, ...]:

@@ -20,6 +20,8 @@ from burnfit_fitting import model
 from burnfit_fitting.evidence import AFTER, BEFORE, Block, Evidence
 from burnfit_fitting.fit import Fit
 from burnfit_fitting.model import Burn, Window
+from burnfit_fitting.noise import ProductNoise
+from burnfit_fitting.posterior.priors import Priors
 from burnfit_orbit.dynamics import Orbit
 from burnfit_orbit.initial import POINTS_NEEDED
 
@@ -73,6 +75,24 @@ class EstimationProblem:
         """Below this a velocity change is put down to the models, m/s."""
         return self.kind.smallest_broadcast_burn_m_s if self.is_rough else self.kind.smallest_burn_m_s
 
+    @property
+    def product_noise(self) -> ProductNoise:
+        """The errors of the poorer of the two arcs."""
+        return self.kind.broadcast if self.is_rough else self.kind.precise
+
+    @property
+    def priors(self) -> Priors:
+        """What is believed of this candidate before its data are weighed."""
+        return Priors(
+            settings=self.settings.posterior,
+            maneuvers=self.kind.maneuvers,
+            burn_probability=self.product_noise.burn_probability,
+            weakest_thrust_m_s2=self.kind.weakest_thrust_m_s2,
+            threshold_m_s=self.floor,
+            orbit_scale=self.product_noise.usual_scale,
+            healthy_until=self.candidate.unbroken_until - self.settings.posterior.flag_delay_s,
+        )
+
     @cached_property
     def other_prediction(self) -> Fit | None:
         """The other arc, fitted on its own and predicted back across the window."""
@@ -96,11 +116,10 @@ class EstimationProblem:
             blocks += self._arc_blocks(self.other_arc, near.burns)
         given = self.compared(near.orbit, span), near, self.candidate.pattern, self.settings
         ranges = range_rows(*given, with_phase=with_phase)
-        noise = self.kind.broadcast if self.is_rough else self.kind.precise
         return Evidence(
             (*blocks, *filter(None, [ranges])),
             (float(np.clip(span[0], *self.window)), float(np.clip(span[1], *self.window))),
-            max(self.settings.search.orbit_error_m, _ERROR_SIGMAS * max(noise.shared)),
+            max(self.settings.search.orbit_error_m, _ERROR_SIGMAS * max(self.product_noise.shared)),
         )
 
     def _arc_blocks(self, arc: Arc, burns: Sequence[Burn]) -> tuple[Block, ...]:

@@ -14,18 +14,20 @@ from burnfit.results import codes
 from burnfit.results.codes import remark
 from burnfit.screening.candidates import Candidate
 from burnfit.settings import Settings
-from burnfit_fitting.search import Decision, OutOfFits
+from burnfit_fitting.model import Burn
+from burnfit_fitting.posterior.hypotheses import Posterior, posterior_of
+from burnfit_fitting.search import Budget, Decision, OutOfFits
 
 _SIGHTING_STEP_S = 900.0
 
 
 @dataclass(frozen=True)
 class Judged:
-    """A verdict, and the search that it came from if there was one."""
+    """A verdict, and the posterior that it was read from if there was one."""
 
     verdict: Verdict
     problem: EstimationProblem | None = None
-    decision: Decision | None = None
+    posterior: Posterior | None = None
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,11 @@ def examine(candidate: Candidate, tracks: Sequence[Track], settings: Settings) -
         if crossings and crossings[0].burn.size > settings.search.another_spacecraft_m_s:
             return Judged(verdict.left_open(candidate, remark(codes.ANOTHER_SPACECRAFT)))
         by_arcs = decide.between_arcs(arcs, crossings, budget)
-        if observed and candidate.is_announced and arcs.other_arc and not verdict.listed(arcs, by_arcs.best):
-            return _despite_the_orbits(arcs, by_arcs, tracks)
+        if observed and candidate.is_announced and arcs.other_arc and not _large_burns(arcs, by_arcs):
+            return _despite_the_orbits(arcs, by_arcs, tracks, budget)
         problem = arcs.with_tracks(tracks)
         decision = decide.with_observations(problem, by_arcs, budget)
-        return Judged(verdict.judge(problem, decision), problem, decision)
+        return _weighed(problem, decision, budget)
     except OutOfFits:
         return Judged(verdict.left_open(candidate, remark(codes.OUT_OF_FITS, fits=settings.search.most_fits)))
     except FAILURES as error:
@@ -81,22 +83,42 @@ def sight(candidate: Candidate, settings: Settings) -> Sighting:
         positions = arcs.prediction.orbit.states(times)[:, :3]
         if crossings:
             return Sighting(None, times, positions, (crossings[0].burn.epoch,))
-        decision = decide.between_arcs(arcs, (), decide.budget_for(arcs))
-        burns = [decision.best.burns[index] for index in verdict.listed(arcs, decision.best)]
-        found = (
-            None if burns or candidate.is_announced or not arcs.other_arc else verdict.judge(arcs, decision)
-        )
+        budget = decide.budget_for(arcs)
+        decision = decide.between_arcs(arcs, (), budget)
+        burns = _large_burns(arcs, decision)
+        needs_stations = burns or candidate.is_announced or not arcs.other_arc
+        found = None if needs_stations else _weighed(arcs, decision, budget).verdict
     except (OutOfFits, *FAILURES):
         return Sighting()
-    cleared = found if found and not found.unresolved else None
+    cleared = found if found and not (found.unresolved or found.maneuvers) else None
     return Sighting(cleared, times, positions, tuple(burn.epoch for burn in burns))
 
 
-def _despite_the_orbits(arcs: EstimationProblem, by_arcs: Decision, tracks: Sequence[Track]) -> Judged:
+def _weighed(problem: EstimationProblem, decision: Decision, budget: Budget) -> Judged:
+    """Turn the search's hypotheses into a posterior, and that into a verdict."""
+    if problem.other_arc is None and decision.best.model.evidence.ranges is None:
+        return Judged(verdict.one_sided(problem.candidate, problem.candidate.first))
+    posterior = posterior_of(decision, problem.priors, budget, problem.prediction.weights)
+    return Judged(verdict.judge(problem, decision, posterior), problem, posterior)
+
+
+def _large_burns(problem: EstimationProblem, decision: Decision) -> list[Burn]:
+    """Return those of the search's burns that are worth a look at the observations."""
+    best = decision.best
+    return [
+        burn
+        for index, burn in enumerate(best.burns)
+        if burn.size >= problem.floor or not best.joins_orbits(index)
+    ]
+
+
+def _despite_the_orbits(
+    arcs: EstimationProblem, by_arcs: Decision, tracks: Sequence[Track], budget: Budget
+) -> Judged:
     """Where a burn was announced and the orbit runs on unchanged, that orbit may be a mere prediction: the
     observations are held against the arc before alone."""
     seen = examine(replace(arcs.candidate, after=None, inner=()), tracks, arcs.settings)
     found = seen.verdict
     if found.maneuvers or any(codes.UNOBSERVED not in item.codes for item in found.unresolved):
         return seen
-    return replace(seen, verdict=verdict.judge(arcs, by_arcs) + replace(found, unresolved=()))
+    return replace(seen, verdict=_weighed(arcs, by_arcs, budget).verdict + replace(found, unresolved=()))

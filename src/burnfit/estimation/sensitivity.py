@@ -6,24 +6,29 @@ from burnfit.estimation.problem import EstimationProblem
 from burnfit.gnss.statistics import runs
 from burnfit.results.coverage import sized_span
 from burnfit.results.types import Span
-from burnfit_fitting.fit import Fit
 from burnfit_fitting.model import Window
 from burnfit_fitting.moves import free
+from burnfit_fitting.posterior.hypotheses import Weighed
 from burnfit_fitting.timing import scan
 
 _NINE_IN_TEN = 1.28  # sigmas
 _SPAN_RATIO = 2.0  # sizes within this of each other share a span
 
 
-def smallest_burns(problem: EstimationProblem, best: Fit, window: Window) -> list[Span]:
+def smallest_burns(problem: EstimationProblem, weighed: Weighed, window: Window) -> list[Span]:
     """The window in spans, each with the size that would have been found in the direction seen least."""
-    search = problem.settings.search
+    search, best = problem.settings.search, weighed.fit
     epochs, _, _, covariances = scan(best.model, free(best, best.hypothesis, best.weights))
     sigmas = np.sqrt(np.abs(np.linalg.eigvalsh(covariances)[:, -1]))
     sizes = search.detection_margin * (np.sqrt(search.confirm_chi2) + _NINE_IN_TEN) * sigmas
     # Beside a listed burn, a second passes for a part of it; a larger one would be listed in its place.
-    largest = max((burn.size for burn in best.burns if burn.size >= problem.floor), default=np.inf)
+    largest = max(
+        (burn.size for burn in weighed.hypothesis.burns if burn.size >= problem.floor), default=np.inf
+    )
     sizes = np.maximum(np.minimum(sizes, largest), problem.floor + 3 * np.minimum(sigmas, largest / 3))
+    if weighed.noise:  # a burn as small as the error of the orbits would have passed for that error
+        error_m_s = weighed.noise.orbit_error_m * problem.mean_motion
+        sizes = np.maximum(sizes, problem.settings.posterior.size_step * error_m_s)
     sizes = np.maximum(sizes[1:], sizes[:-1])
     if problem.other_arc is None:  # the further from the arc, the less data follow
         order = slice(None, None, 1 if problem.forward else -1)

@@ -14,7 +14,7 @@ from burnfit_fitting.model import Burn, Hypothesis, Window
 from burnfit_orbit.vectors import norm, rac_axes
 
 _STEP_S = 120.0
-_MOST_CROSSINGS, _RIVAL_MISS_RATIO = 3, 10
+_RIVAL_MISS_RATIO = 10
 _USUAL_LENGTH_S = (10.0, 1800.0)
 
 
@@ -57,13 +57,8 @@ def crossings(problem: EstimationProblem) -> list[Crossing]:
         length = np.clip(norm(dv) / thrusters.acceleration(problem.candidate.spacecraft), *_USUAL_LENGTH_S)
         found.append(Crossing(Burn(float(epoch[0]), float(length), dv), float(nearest.fun)))
     found.sort(key=lambda crossing: crossing.miss_m)
-    return [one for one in found[:_MOST_CROSSINGS] if one.miss_m <= _RIVAL_MISS_RATIO * found[0].miss_m]
-
-
-def other_crossings(problem: EstimationProblem, burn: Burn) -> tuple[Burn, ...]:
-    """Where the predictions come about as close. If no burn joins them, the score cannot choose."""
-    found = sorted((one.burn for one in crossings(problem)), key=lambda other: abs(other.epoch - burn.epoch))
-    return tuple(found[1:])
+    closest = found[: problem.settings.search.most_places]
+    return [one for one in closest if one.miss_m <= _RIVAL_MISS_RATIO * found[0].miss_m]
 
 
 def from_observations(problem: EstimationProblem, span: Window, best: Fit) -> Iterator[Hypothesis]:

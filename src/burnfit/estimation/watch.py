@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from burnfit.estimation.problem import EstimationProblem
 from burnfit_fitting.fit import Fit
-from burnfit_fitting.uncertainty import Posterior
+from burnfit_fitting.model import Burn
+from burnfit_fitting.posterior.mixture import LOG_DURATION
+from burnfit_fitting.posterior.solutions import Solution
 
 _USEFUL_BOUND_S = 600.0  # a start and an end are given if the burn is surely shorter than this
 _RUNNING_S = 120.0
@@ -15,6 +19,7 @@ _RUNNING_S = 120.0
 class Watch:
     """Who saw it, and whether its edges were seen."""
 
+    duration_bounds: tuple[float, float]  # 99 %; the lower is zero if the shortest burn fits
     witnesses: tuple[str, ...] = ()
     start: bool = False
     end: bool = False
@@ -25,16 +30,20 @@ class Watch:
         return bool(self.witnesses) or self.start or self.end
 
 
-def watch_of(problem: EstimationProblem, best: Fit, estimate: Posterior) -> Watch:
-    """By the phase as the fit used it."""
+def watch_of(problem: EstimationProblem, best: Fit, burn: Burn, solution: Solution) -> Watch:
+    """Say which of a burn's start and end the stations saw, going by the phase that the fit used."""
+    shortest, longest = np.exp(solution.intervals[LOG_DURATION]).tolist()
+    is_resolved = shortest > 2 * problem.settings.fit.shortest_burn_s
+    bounds = (shortest if is_resolved else 0.0), longest
     if (ranges := best.model.evidence.ranges) is None:
-        return Watch()
-    burn, watching = estimate.burn, partial(ranges.watching, rejected=best.rejected_ranges)
+        return Watch(bounds)
+
+    watching = partial(ranges.watching, rejected=best.rejected_ranges)
     data_end = max(track.times[-1] for track in problem.tracks)
     running = problem.other_arc is None and problem.forward and burn.end > data_end - _RUNNING_S
     witnesses = tuple(watching(burn.start, min(burn.end, data_end - _RUNNING_S) if running else burn.end))
-    if not estimate.resolved:  # either edge could lie anywhere in the longest burn that fits
-        timed = bool(witnesses) and estimate.duration_bounds[1] < _USEFUL_BOUND_S
-        return Watch(witnesses, timed, timed and not running, running)
+    if not is_resolved:  # the start and the end could lie anywhere in the longest burn that fits
+        timed = bool(witnesses) and longest < _USEFUL_BOUND_S
+        return Watch(bounds, witnesses, timed, timed and not running, running)
     start, end = (bool(watching(edge, edge)) for edge in (burn.start, burn.end))
-    return Watch(witnesses, start, end and not running, running)
+    return Watch(bounds, witnesses, start, end and not running, running)

@@ -3,18 +3,22 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 
 from burnfit.basics import gpstime
 from burnfit.errors import FileError
 from burnfit.formats.listed_burn import ListedBurn
-from burnfit.results.quality import caution_comments
+from burnfit.results.exclusions import Exclusion
+from burnfit.results.quality import caution_comments, comment_lines
 from burnfit.results.types import Maneuver
 
 _OFFSETS = {"G": 0, "R": 100, "E": 200, "C": 400, "J": 500}
-_MANEUVER = 0
+_MANEUVER, _BAD_PHASE_AND_CODE = 0, 3  # Bernese's numbers for the problem
+_SPLIT_ARC, _REMOVE_OBSERVATIONS = 0, 2  # and for the action
 _SURELY_LISTED_S, _PROBABLY_LISTED_S = 600.0, 7200.0
 _WHOLE_DAY_S = (1, gpstime.DAY / 2, gpstime.DAY - 1)  # these times of day stand for the day
+_TIME = "%Y %m %d %H %M %S"
 _EXACT = "This is a time, not a day: "
 _HEADER = """SATELLITE PROBLEMS: MANEUVERS OR BAD OBSERVATION INTERVALS
 --------------------------------------------------------------------------------
@@ -50,16 +54,20 @@ def read_crx(path: str, text: str) -> list[ListedBurn]:
     return burns
 
 
-def format_crx(maneuvers: Sequence[Maneuver]) -> str:
-    """A new file. Remarks go below the blank line that ends the table."""
+def format_crx(maneuvers: Sequence[Maneuver], exclusions: Sequence[Exclusion] = ()) -> str:
+    """Return a new file. Remarks go below the blank line that ends the table."""
     remarks = [line for burn in maneuvers for line in caution_comments(burn, "")]
     rows = [_row(burn.satellite, _second(burn)) for burn in maneuvers]
     marked = (row for row, m in zip(rows, maneuvers, strict=True) if _second(m) % gpstime.DAY in _WHOLE_DAY_S)
     remarks += [_EXACT + row.strip() for row in marked]
+    remarks += [line for one in exclusions for line in comment_lines(str(one), "")]
+    rows += map(_exclusion_row, exclusions)
     return _HEADER + "".join(f"{line}\n" for line in (*rows, "", *remarks))
 
 
-def merge_crx(path: str, original: bytes, maneuvers: Sequence[Maneuver]) -> bytes:
+def merge_crx(
+    path: str, original: bytes, maneuvers: Sequence[Maneuver], exclusions: Sequence[Exclusion] = ()
+) -> bytes:
     """The file with new rows at the end of its table. No line changes, and no burn is listed twice."""
     lines = original.splitlines(keepends=True)
     decoded = [line.decode("latin-1").rstrip("\r\n") for line in lines]
@@ -71,13 +79,28 @@ def merge_crx(path: str, original: bytes, maneuvers: Sequence[Maneuver]) -> byte
         known = [m for m in own if _seconds_from(listed, m) < _SURELY_LISTED_S]
         known += [m for m in own[:1] if _seconds_from(listed, m) < _PROBABLY_LISTED_S + 3 * m.epoch_sigma_s]
         new = [m for m in new if m not in known]
+    rows = [_row(burn.satellite, _unambiguous(_second(burn))) for burn in new]
+    rows += [_exclusion_row(one) for one in exclusions if not _is_removed(one, path, decoded)]
     ending = lines[0][len(decoded[0]) :] or b"\n"
     place = max(_rows(path, decoded), default=_marker(path, decoded) + 1) + 1
     head = b"".join(lines[:place])
-    if new:
+    if rows:
         head += ending * (place - len(head.splitlines()) + (not head.endswith((b"\n", b"\r"))))
-    rows = (_row(burn.satellite, _unambiguous(_second(burn))) for burn in new)
     return head + b"".join(row.encode() + ending for row in rows) + b"".join(lines[place:])
+
+
+def _is_removed(exclusion: Exclusion, path: str, lines: list[str]) -> bool:
+    """Whether a row of the file already removes the satellite's observations over the whole span."""
+    wanted = [str(_number(exclusion.satellite)), str(_BAD_PHASE_AND_CODE), str(_REMOVE_OBSERVATIONS)]
+    for row in _rows(path, lines):
+        words = lines[row].strip().lstrip("+-").split()
+        if words[:3] == wanted:
+            with suppress(ValueError, IndexError):  # a row without a readable span removes nothing for sure
+                first, last = gpstime.from_fields(words[3:9]), gpstime.from_fields(words[9:15])
+                start, end = gpstime.to_datetime(first), gpstime.to_datetime(last)
+                if start <= exclusion.start and exclusion.end <= end:
+                    return True
+    return False
 
 
 def _seconds_from(listed: ListedBurn, burn: Maneuver) -> float:
@@ -113,6 +136,15 @@ def _unambiguous(second: int) -> int:
     return second + (1 if second % gpstime.DAY == 1 else -1) * (second % gpstime.DAY in _WHOLE_DAY_S)
 
 
+def _number(satellite: str) -> int:
+    return _OFFSETS[satellite[0]] + int(satellite[1:])
+
+
 def _row(satellite: str, second: int) -> str:
-    number = _OFFSETS[satellite[0]] + int(satellite[1:])
-    return f"{number:5d}{_MANEUVER:10d}{0:10d}{'':7}{gpstime.to_datetime(second):%Y %m %d %H %M %S}"
+    time = f"{gpstime.to_datetime(second):{_TIME}}"
+    return f"{_number(satellite):5d}{_MANEUVER:10d}{_SPLIT_ARC:10d}{'':7}{time}"
+
+
+def _exclusion_row(exclusion: Exclusion) -> str:
+    span = f"{exclusion.start:{_TIME}}  {exclusion.end:{_TIME}}"
+    return f"{_number(exclusion.satellite):5d}{_BAD_PHASE_AND_CODE:10d}{_REMOVE_OBSERVATIONS:10d}{'':7}{span}"

@@ -1,42 +1,61 @@
 """GAMIT's list of satellites to exclude (svs_exclude.dat)."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from typing import NamedTuple
 
-from burnfit.results.quality import DOUBTFUL
+from burnfit.results.exclusions import Exclusion
+from burnfit.results.quality import DOUBTFUL, comment_lines
 from burnfit.results.types import Maneuver
 
 SYSTEMS = "GREC"  # GAMIT would take any other letter for GPS
 
 
-def format_exclusions(maneuvers: Sequence[Maneuver]) -> str:
-    """Each day that a burn touches. A line that does not start with a blank is a comment."""
-    return "".join(f"{line}\n" for line in ["* Satellites that maneuvered, from burnfit", *_lines(maneuvers)])
+class _Entry(NamedTuple):
+    comments: list[str]
+    rows: list[str]
 
 
-def merge_exclusions(original: bytes, maneuvers: Sequence[Maneuver]) -> bytes:
-    """The file with the lines that it lacks at its end. No line changes."""
+def format_exclusions(maneuvers: Sequence[Maneuver], exclusions: Sequence[Exclusion] = ()) -> str:
+    """Return a row for each day that a burn or an exclusion touches. A comment starts with an asterisk."""
+    lines = _lines(_entries(maneuvers, exclusions))
+    return "".join(f"{line}\n" for line in ["* Satellites that maneuvered, from burnfit", *lines])
+
+
+def merge_exclusions(
+    original: bytes, maneuvers: Sequence[Maneuver], exclusions: Sequence[Exclusion] = ()
+) -> bytes:
+    """Return the file with the lines that it lacks at its end. No line changes."""
     present = {_meaning(line) for line in original.decode("latin-1").splitlines()}
-    unlisted = [m for m in maneuvers if not {*map(_meaning, _rows(m))} <= present]
+    unlisted = [one for one in _entries(maneuvers, exclusions) if not {*map(_meaning, one.rows)} <= present]
     new = [line for line in _lines(unlisted) if _meaning(line) not in present]
     ending = b"\r\n" if b"\r\n" in original else b"\n"
     unfinished = bool(new and original) and not original.endswith((b"\n", b"\r"))
     return original + ending * unfinished + b"".join(line.encode() + ending for line in new)
 
 
-def _lines(maneuvers: Sequence[Maneuver]) -> list[str]:
-    lines = []
+def _entries(maneuvers: Sequence[Maneuver], exclusions: Sequence[Exclusion]) -> Iterator[_Entry]:
     for burn in maneuvers:
-        lines += [f"* {burn.id} is doubtful: see burnfit's report"] * (burn.quality == DOUBTFUL)
-        lines += _rows(burn)
-    return list(dict.fromkeys(lines))
+        comments = [f"* {burn.id} is doubtful: see burnfit's report"] if burn.quality == DOUBTFUL else []
+        yield _Entry(comments, _rows(burn.satellite, filter(None, (burn.start, burn.epoch, burn.end))))
+    for exclusion in exclusions:
+        yield _Entry(comment_lines(str(exclusion), "* "), _rows(exclusion.satellite, exclusion.days))
 
 
-def _rows(burn: Maneuver) -> list[str]:
-    days = sorted({f"{time:%Y %j}" for time in (burn.start, burn.epoch, burn.end) if time})
-    if burn.satellite[0] not in SYSTEMS:
+def _lines(entries: Iterable[_Entry]) -> list[str]:
+    """Return each entry's comments and rows, but no row twice."""
+    lines: list[str] = []
+    for entry in entries:
+        lines += [*entry.comments, *(row for row in entry.rows if row not in lines)]
+    return lines
+
+
+def _rows(satellite: str, times: Iterable[datetime]) -> list[str]:
+    days = sorted({f"{time:%Y %j}" for time in times})
+    if satellite[0] not in SYSTEMS:
         return [f"* {day}: a burn of a system unknown to GAMIT" for day in days]
-    return [f" {day} {burn.satellite}" for day in days]
+    return [f" {day} {satellite}" for day in days]
 
 
 def _meaning(line: str) -> tuple[object, ...]:

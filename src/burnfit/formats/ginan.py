@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from itertools import groupby
 
 from burnfit.basics.gpstime import DAY, from_datetime, iso
-from burnfit.results.quality import DOUBTFUL, caution_comments
+from burnfit.results.exclusions import Exclusion
+from burnfit.results.quality import DOUBTFUL, caution_comments, comment_lines
 from burnfit.results.types import Maneuver
 
 _STEP_S = 30  # Ginan applies a pulse at its first epoch that is not before it
@@ -15,17 +17,24 @@ _SEVERAL = [
 ]
 
 
-def ginan_files(maneuvers: Sequence[Maneuver]) -> dict[str, str]:
-    """One for each day, by its name: Ginan's epochs are seconds of any day."""
-    days: dict[float, dict[str, list[Maneuver]]] = {}
+def ginan_files(maneuvers: Sequence[Maneuver], exclusions: Sequence[Exclusion] = ()) -> dict[str, str]:
+    """Return a file for each day, by its name: Ginan's epochs are seconds of any day."""
+    burns: dict[tuple[float, str], list[Maneuver]] = {}
+    excluded: dict[tuple[float, str], list[Exclusion]] = {}
     for burn in maneuvers:
         for day in sorted({time // DAY * DAY for time in _epochs(burn)}):
-            days.setdefault(day, {}).setdefault(burn.satellite, []).append(burn)
+            burns.setdefault((day, burn.satellite), []).append(burn)
+    for exclusion in exclusions:
+        for day in map(from_datetime, exclusion.days):
+            excluded.setdefault((day, exclusion.satellite), []).append(exclusion)
+
     files = {}
-    for day, satellites in sorted(days.items()):
+    for day, own in groupby(sorted({*burns, *excluded}), key=lambda key: key[0]):
+        satellites = [name for _, name in own]
         lines = ["---", f"# The burns of {iso(day, 0)[:10]}, from burnfit. Use it for that day alone."]
         lines += [*(_SEVERAL if len(satellites) > 1 else ()), "satellite_options:"]
-        lines += [line for name in sorted(satellites) for line in _options(name, satellites[name], day)]
+        for name in satellites:
+            lines += _options(name, burns.get((day, name), []), excluded.get((day, name), []), day)
         files[f"burns_{iso(day, 0)[:10]}.yaml"] = "\n".join([*lines, ""])
     return files or {"burns.yaml": "# burnfit found no burn.\nsatellite_options: {}\n"}
 
@@ -40,9 +49,12 @@ def _epochs(burn: Maneuver) -> range:
     return range(int((first - margin) // _STEP_S) * _STEP_S, math.ceil(last + margin) + _STEP_S, _STEP_S)
 
 
-def _options(satellite: str, burns: Sequence[Maneuver], day: float) -> list[str]:
+def _options(
+    satellite: str, burns: Sequence[Maneuver], exclusions: Sequence[Exclusion], day: float
+) -> list[str]:
     lines = [f"  {satellite}:", *(line for burn in burns for line in caution_comments(burn, "    # "))]
-    if any(burn.quality == DOUBTFUL or burn.epoch_sigma_s > _WIDEST_SIGMA_S for burn in burns):
+    lines += [line for one in exclusions for line in comment_lines(str(one), "    # ")]
+    if exclusions or any(burn.quality == DOUBTFUL or burn.epoch_sigma_s > _WIDEST_SIGMA_S for burn in burns):
         return [*lines, "    exclude: true  # the time of its burn is too uncertain for pulses"]
     epochs = sorted({int(time - day) for burn in burns for time in _epochs(burn) if day <= time < day + DAY})
     size_m_s = max(burn.dv_mm_s for burn in burns) / 1e3

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
-from burnfit.results.quality import caution_comments
+from burnfit.results.exclusions import Exclusion
+from burnfit.results.quality import caution_comments, comment_lines
 from burnfit.results.types import Maneuver
 
 
-def format_options(maneuvers: Sequence[Maneuver]) -> str:
-    """Those that burned. RTKLIB takes the last such line of a file."""
+def format_options(maneuvers: Sequence[Maneuver], exclusions: Sequence[Exclusion] = ()) -> str:
+    """Return the line that names every satellite that maneuvered. RTKLIB takes the last such line."""
     remarks = [line for burn in maneuvers for line in caution_comments(burn, "# ")]
-    names = " ".join(sorted({burn.satellite for burn in maneuvers}))
-    return "\n".join([*remarks, f"pos1-exclsats={names}", ""])
+    remarks += [line for one in exclusions for line in comment_lines(str(one), "# ")]
+    names = {burn.satellite for burn in maneuvers} | {one.satellite for one in exclusions}
+    return "\n".join([*remarks, f"pos1-exclsats={' '.join(sorted(names))}", ""])

@@ -15,7 +15,32 @@ from burnfit.basics.constants import SYSTEMS
 from burnfit.errors import FileError
 from burnfit.settings import Settings
 
-_NOT_IN_FILES = ("excluded",)
+_NOT_IN_FILES = ("excluded", "notes")
+_CLASSES = ("gps", "other_meo", "inclined_geosynchronous", "geostationary")
+# Settings that earlier releases had, each with its last default and with what has taken its place.
+_RETIRED: dict[str, tuple[float, str]] = {
+    "fit.heavy_tails": (2.5, "posterior.range_scale_spread"),
+    "search.equivalent_miss": (0.03, "posterior.main_burn_share"),
+    "search.significance_sigmas": (3.0, "posterior.verdict_probability"),
+    "search.doubtful_scale": (3.0, "posterior.range_scatter_spread"),
+    "search.worst_model_scale": (100.0, "posterior.force_scatter_spread"),
+} | {
+    f"{kind}.{product}.cut_arc": (0.25, f"{kind}.{product}.cut_day_odds")
+    for kind in _CLASSES
+    for product in ("precise", "broadcast")
+}
+# The limits of settings whose names end so, where a value beyond them has no meaning.
+_LIMITS = {
+    ("_probability", "pulse_duty"): (1e-9, 1 - 1e-9),
+    ("verdict_probability",): (0.51, 1 - 1e-9),
+    ("negligible", "minor"): (1e-9, 0.1),
+    ("ramp_fractions",): (0.001, 0.45),
+    ("size_step",): (1.5, 10),
+    ("node_growth",): (1, 3),
+    ("knots", "most_pulses"): (2, 30),
+    ("_spread",): (0.01, 3),
+    ("_width", "kernel_spacing"): (0.1, 3),
+}
 _STRETCH = 30  # times and counts decide how long a run takes, and may differ from their defaults this much
 _HEADING = """# burnfit's default settings. Keep the lines that you change, under their [headings],
 # and pass the file with --settings. A name ends in its unit: _m_s is m/s.
@@ -30,7 +55,8 @@ def default_settings() -> str:
 def read_settings(path: str, text: str) -> Settings:
     """The defaults with a file's changes. A setting that is unknown or impossible is refused by name."""
     try:
-        settings = _changed(Settings(), tomllib.loads(text), "")
+        notes: list[str] = []
+        settings = _changed(Settings(), tomllib.loads(text), "", notes)
         if settings.fit.shortest_burn_s >= settings.fit.longest_burn_s:
             raise ValueError("fit.shortest_burn_s", "must be less than fit.longest_burn_s")
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -38,7 +64,7 @@ def read_settings(path: str, text: str) -> Settings:
     except ValueError as error:
         name, cause = error.args if len(error.args) == 2 else ("?", str(error))
         raise FileError(path, f"the setting '{name}' {cause}", _line_of(name, text)) from None
-    return settings
+    return replace(settings, notes=tuple(f"{path}: {note}" for note in notes))
 
 
 def _names(group: Any) -> list[str]:
@@ -60,15 +86,21 @@ def _table(group: Any, name: str) -> Iterator[str]:
         yield from _table(value, f"{name}.{key}".lstrip(".")) if is_dataclass(value) else ()
 
 
-def _changed(group: Any, table: dict[str, Any], prefix: str) -> Any:
+def _changed(group: Any, table: dict[str, Any], prefix: str, notes: list[str]) -> Any:
+    """Return a group of settings with a table's changes. A change of a retired one is added to `notes`."""
     changes = {}
     for spelt, value in table.items():
         key = spelt.lower()
+        if prefix + key in _RETIRED:
+            last_default, successor = _RETIRED[prefix + key]
+            if value != last_default:
+                notes.append(f"the setting '{prefix + key}' is retired and has no effect; see '{successor}'.")
+            continue
         if key not in _names(group):
             near = difflib.get_close_matches(prefix + key, list(_all_names(Settings(), "")), 1)
             hint = f"is '{near[0]}' meant?" if near else "`burnfit settings` lists them all"
             raise ValueError(prefix + spelt, f"is unknown; {hint}")
-        changes[key] = _checked(getattr(group, key), value, prefix + key)
+        changes[key] = _checked(getattr(group, key), value, prefix + key, notes)
     return replace(group, **changes)
 
 
@@ -79,15 +111,18 @@ def _all_names(group: Any, prefix: str) -> Iterator[str]:
             yield from _all_names(value, f"{prefix}{key}.")
 
 
-def _checked(default: Any, value: Any, name: str) -> Any:
+def _checked(default: Any, value: Any, name: str, notes: list[str]) -> Any:
     if is_dataclass(default):
         if not isinstance(value, dict):
             raise ValueError(name, f"is a group; write [{name}] and its settings below")
-        return _changed(default, value, name + ".")
+        return _changed(default, value, name + ".", notes)
     if isinstance(default, tuple):
         if not isinstance(value, list) or len(value) != len(default):
             raise ValueError(name, f"must be a list of {len(default)} numbers")
-        return tuple(_checked(*pair, name) for pair in zip(default, value, strict=True))
+        numbers = tuple(_checked(usual, own, name, notes) for usual, own in zip(default, value, strict=True))
+        if name.endswith(("range_m", "range_m_s", "usual_dv_m_s")) and numbers[0] >= numbers[1]:
+            raise ValueError(name, "must give its lower limit first")
+        return numbers
     if isinstance(default, str):
         if not isinstance(value, str) or not value or set(value.upper()) - set(SYSTEMS):
             raise ValueError(name, f"must be letters from {SYSTEMS}")
@@ -101,6 +136,9 @@ def _checked(default: Any, value: Any, name: str) -> Any:
 
 
 def _limits(default: float, name: str) -> tuple[float, float]:
+    for endings, limits in reversed(_LIMITS.items()):
+        if name.endswith(endings):
+            return limits
     if name.endswith("_deg"):
         return 0, 89
     if name.endswith(("outlier_share", "end_ratio")):

@@ -54,6 +54,8 @@ def monitor(
     wanted, chosen = satellite_list(satellites), method_list(methods)
     tuned = chosen_settings(settings, exclude_station, exclude_sat, exclude_centre)
     check_not_excluded(wanted, tuned.excluded)
+    for note in tuned.notes:
+        notify(note)
     outbox = Outbox([] if on_change is None else command_words(on_change), notify)
     names = _source_names(sources)
     folder = None if out is None else _orbit_folder(out)

@@ -68,6 +68,7 @@ def estimate(
             known = {entry.path: entry for entry in stored.contents.entries} if stored else None
             indexed, skipped = index(paths, known, progress)
             entries, excluded, notes = admitted(indexed, chosen.excluded)
+            notes += chosen.notes
             if not any(entry.kind == _TABLE for entry in entries):
                 require_orbits(entries, [*excluded, *skipped])
             request = request.remembering(stored.contents.suspects if stored and not refit else ())

@@ -134,6 +134,6 @@ def _serving(kept: Products, orbits: Sequence[Entry], request: Request) -> Produ
 
 
 def _periods_reached(entry: Entry) -> range:
-    """Broadcast records serve some hours before their file, and a prediction a day beyond it."""
-    first, last = entry.first - 4 * HOUR, entry.last + DAY
+    """Broadcast records can show a burn of the day before, and a prediction serves a day beyond its file."""
+    first, last = entry.first - 4 * HOUR - (DAY if entry.kind == "navigation" else 0), entry.last + DAY
     return range(int(first // PERIOD_S), int(last // PERIOD_S) + 1)

@@ -61,6 +61,7 @@ def _thrust(burn: Maneuver, curves: Curves | None) -> Plot:
         if curves and len(curves.thrust):
             time, low, high = curves.thrust.T
             above.fill_between(_since(burn, time) / 60, low * 1e3, high * 1e3, alpha=0.25, lw=0, label="1σ")
+        if curves and len(curves.velocity):
             time, value, sigma = curves.velocity[curves.velocity[:, 2] * 1e3 < burn.dv_mm_s / 4].T
             style = {"color": INK, "markersize": 2.5, "elinewidth": 0.6, "label": "measured"}
             below.errorbar(_since(burn, time) / 60, value * 1e3, sigma * 1e3, fmt="o", **style)  # type: ignore[arg-type]

@@ -108,4 +108,5 @@ def _environment() -> jinja2.Environment:
     loader = jinja2.PackageLoader("burnfit.reporting")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.globals.update(w=display, doubts=quality.doubts, file_name=os.path.basename)
+    environment.filters.update(clock=display.clock)
     return environment

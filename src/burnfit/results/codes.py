@@ -28,32 +28,37 @@ def _code(word: str, text: str) -> str:
     return word
 
 
-# Caveats that put a burn in doubt.
-RIVAL = _code("rival", "A burn at {epoch} of {dv} mm/s fits about as well.")
+# Caveats that put a burn in doubt. They are given only if its solution is not probable enough.
+RIVAL = _code("rival", "{solution} also fits, with a probability of {percent}.")
 NO_SINGLE_BURN = _code(
     "no-single-burn",
-    "No single burn joins the orbits, which it leaves {miss:.0f} m apart: the burn was in parts, or an "
-    "orbit is poor. This is the one burn that comes nearest.",
+    "No single burn joins the orbits: there was further thrust in the window. This is the sum of it all.",
 )
 TWO_BURNS = _code(
     "two-burns",
-    "It is probably two burns or more: the orbits show thrust spread over at least {minutes:.0f} min, which "
-    "is too long for one thruster, and no station watched. This is their sum.",
+    "It was probably made in two parts or more, with pauses that no station observed. This is their sum.",
 )
-NO_SHAPE = _code(
-    "no-shape",
-    "No simple shape of thrust explains the data; the profile is rough, and the sigmas are widened.",
-)
+MAY_BE_ABSENT = _code("may-be-absent", "There is a probability of {percent} that this is no burn.")
 LONE_STATION = _code(
     "lone-station",
     "It rests on one station alone: a fault there, or of the satellite's clock, could look the same.",
 )
-_SCATTER = "The {what} scatter {factor:.1f} times as much as expected; the sigmas allow for that."
-POOR_FIT = _code("poor-fit", _SCATTER)
-DOUBTS = (RIVAL, NO_SINGLE_BURN, TWO_BURNS, NO_SHAPE, LONE_STATION, POOR_FIT)
+POOR_FIT = _code(
+    "poor-fit",
+    "The observations fit poorly. With a probability of {percent}, something happened that no hypothesis "
+    "describes.",
+)
+DOUBTS = (RIVAL, NO_SINGLE_BURN, TWO_BURNS, MAY_BE_ABSENT, LONE_STATION, POOR_FIT)
 
 # Other caveats.
-SCATTER = _code("scatter", _SCATTER)
+ALTERNATIVE = _code("alternative", "{solution} has a probability of {percent}.")
+NO_SHAPE = _code(
+    "no-shape",
+    "No simple shape of thrust explains the data; the profile is rough, and the sigmas allow for that.",
+)
+SCATTER = _code(
+    "scatter", "The {what} scatter {factor:.1f} times as much as expected; the sigmas allow for that."
+)
 RUNNING = _code(
     "still-burning", "The data end before the burn can be seen to: the ΔV is what has been applied so far."
 )
@@ -62,7 +67,7 @@ ONE_EDGE = _code("one-edge", "No station watched the {edge}; the burn lasted {le
 SHORT = _code(
     "too-short",
     "Too short or too weak for 30 s data to resolve its length, which is {length}; "
-    "start and end are the means of what fits.",
+    "start and end are the medians of what fits.",
 )
 _ONE_SIDED = "the burn: it rests on the observations alone."
 NO_ORBIT_AFTER = _code("no-orbit-after", f"There is no orbit after {_ONE_SIDED}")
@@ -73,7 +78,10 @@ RADIAL_OFFSET = _code(
     "The {what} have a radial offset of {offset:+.1f} m, as if of the antenna; the fit allows for that.",
 )
 ORBIT_ERROR = _code(
-    "orbit-error", "The orbits either side miss each other by {miss:.1f} m; the sigmas allow for that."
+    "orbit-error", "The orbits either side miss each other by about {size:.1f} m; the sigmas allow for that."
+)
+WRONG_ORBIT = _code(
+    "wrong-orbit", "The orbit records on one side are wrong by about {size:.0f} m, which no burn explains."
 )
 BELOW_FLOOR = _code(
     "below-floor",
@@ -94,12 +102,21 @@ ANOTHER_SPACECRAFT = _code(
 )
 SEVERAL_BURNS = _code(
     "several-burns",
-    "the orbit changed, but no single burn explains it: the predictions stay {miss:.0f} m apart, where they "
-    "differ by {size:.0f} mm/s; several burns need observations to be told apart",
+    "it maneuvered by at least {size:.0f} mm/s, but no single burn explains the change of its orbit; several "
+    "burns need observations to be told apart",
 )
 UNEXPLAINED = _code(
     "unexplained",
     "the data leave the orbit, but no burn explains them: the {what} exceed their model {factor:.0f} times",
+)
+BURN_OR_WRONG_ORBIT = _code(
+    "burn-or-wrong-orbit",
+    "the orbits either side disagree; that is a burn of about {size:.1f} mm/s with a probability of "
+    "{percent}, and otherwise an error of the orbit records",
+)
+HIDDEN_BY_WRONG_ORBIT = _code(
+    "hidden-by-wrong-orbit",
+    "the orbit records on one side are wrong by about {size:.0f} m, and a large burn could hide in that",
 )
 REJECTED_END = _code("rejected-end", "no orbit explains any of the observations after {time}")
 CLOCK_OR_BURN = _code(
@@ -108,12 +125,17 @@ CLOCK_OR_BURN = _code(
     "satellite's clock; more stations could tell",
 )
 UNMEASURED = _code(
-    "unmeasured", "the orbit may have changed, but the data cannot measure it: {size:.1f} ± {sigma:.1f} mm/s"
+    "unmeasured",
+    "the orbit may have changed, by {size:.1f} ± {sigma:.1f} mm/s, but a burn has a probability of only "
+    "{percent}",
+)
+MAY_HAVE_CHANGED = _code(
+    "may-have-changed", "the orbit may have changed, with a probability of {percent}, but no burn fits"
 )
 UNCONFIRMED = _code(
     "unconfirmed",
-    "{station} alone shows {size:.0f} mm/s at {time}, where the orbit runs on unbroken and healthy; "
-    "another station could tell",
+    "{station} alone shows {size:.0f} mm/s at {time}, which no orbit product confirms; another station could "
+    "tell",
 )
 OUT_OF_FITS = _code("out-of-fits", "the search found no answer within its {fits} fits")
 NO_FIT = _code("no-fit", "no orbit could be fitted: {cause}")

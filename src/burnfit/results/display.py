@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 from burnfit.basics import gpstime
 
 if TYPE_CHECKING:
-    from burnfit.results.types import FitSummary, Maneuver, Result
+    from burnfit.results.types import Alternative, FitSummary, Maneuver, OrbitChange, Result
 
 _EVIDENCE = {"sp3": "SP3 orbits", "broadcast": "broadcast records"}
 _IN_MINUTES_FROM_S = 180.0
@@ -31,7 +32,7 @@ def with_sigma(value: float, sigma: float | None) -> str:
     return " ± ".join(f"{number:.{max(places, 0)}f}" for number in rounded)
 
 
-def velocities(burn: Maneuver) -> list[str]:
+def velocities(burn: Maneuver | Alternative) -> list[str]:
     """Radial, along-track, cross-track and size, each with its sigma."""
     values, sigmas = (*burn.dv_rac_mm_s, burn.dv_mm_s), (*burn.dv_rac_sigma_mm_s, burn.dv_sigma_mm_s)
     return [with_sigma(*pair) for pair in zip(values, sigmas, strict=True)]
@@ -75,6 +76,13 @@ def signed(value: float | None, places: int) -> str:
     return DASH if value is None else f"{round(value, places) + 0.0:+.{places}f}"
 
 
+def percent(probability: float) -> str:
+    """Write a probability as `37 %`, without rounding a doubt up to certainty or a chance down to none."""
+    if 0 < probability < 0.005:
+        return "under 1 %"
+    return "over 99 %" if 0.995 <= probability < 1 else f"{100 * probability:.0f} %"
+
+
 def count(number: int, noun: str) -> str:
     """`1 burn`, `4 burns`."""
     return f"{number} {noun}{'s' * (number != 1)}"
@@ -86,6 +94,9 @@ def headline(result: Result) -> str:
 
     spans = [*result.coverage, *result.uncovered, *open_windows(result.unresolved)]
     text = count(len(result.maneuvers), "burn") if result.maneuvers else "No burn"
+    if unsplit := sum(item.orbit_change is not None for item in result.unresolved):
+        total = count(len(result.maneuvers) + unsplit, "maneuver")
+        text = f"{total} ({unsplit} that cannot be split into burns)"
     if result.coverage:
         satellites = {name for span in result.coverage for name in span.satellites}
         first, last = min(span.start for span in spans), max(span.end for span in spans)
@@ -93,7 +104,7 @@ def headline(result: Result) -> str:
         text += f", {date_and_time(first)[:16]} to {date_and_time(last)[:16]}"
         if sources := [_EVIDENCE.get(name, name) for name in result.coverage_evidence]:
             text += f", by {' and '.join(filter(None, [', '.join(sources[:-1]), sources[-1]]))}"
-    elif not result.maneuvers:
+    elif not (result.maneuvers or unsplit):
         text = "No burn was found, but none could be ruled out either"
     text += f"; {len(result.unresolved)} unresolved"
     if days := round(satellite_days(result.uncovered), 1):
@@ -106,6 +117,37 @@ def thrust(burn: Maneuver) -> str:
     if burn.shape == "pulsed":
         return f"{len(burn.profile)} pulses"
     return f"{burn.shape} thrust" if burn.shape else "thrust not seen"
+
+
+def shown_alternatives(burn: Maneuver) -> list[Alternative]:
+    """Return the alternatives that get a row of their own: a doubtful burn's, if their numbers differ."""
+    if burn.quality != "doubtful" or burn.intervals_99 is None:
+        return []
+    (first, last), components = burn.intervals_99.epoch, burn.intervals_99.dv_rac_mm_s
+
+    def has_same_numbers(other: Alternative) -> bool:
+        pairs = zip(other.dv_rac_mm_s, components, strict=True)
+        return first <= other.epoch <= last and all(low <= value <= high for value, (low, high) in pairs)
+
+    return [other for other in burn.alternatives if not has_same_numbers(other)]
+
+
+def orbit_change(change: OrbitChange) -> str:
+    """Describe a change of orbit, as in `semi-major axis -2329 m, eccentricity -0.000084, …`."""
+    parts = [
+        f"semi-major axis {signed(change.semi_major_axis_m, 0)} m",
+        f"eccentricity {signed(change.eccentricity, 6)}",
+        f"inclination {signed(change.inclination_deg, 4)}°",
+        f"node {signed(change.node_deg, 4)}°",
+        f"drift of the ground track {signed(change.drift_deg_day, 4)}° a day",
+    ]
+    return ", ".join(parts)
+
+
+def interval(limits: Sequence[float], sigma: float | None) -> str:
+    """Write an interval with the decimals of its value, as in `-169.525 to -169.503`."""
+    places = max(decimals(sigma or 0.0), 0)
+    return " to ".join(f"{round(limit, places) + 0.0:.{places}f}" for limit in limits)
 
 
 def orbits(fit: FitSummary) -> str:

@@ -22,7 +22,7 @@ _BEFORE_DV = (
 )
 _AFTER_DV = (
     "dv_mm_s", "dv_sigma_mm_s", "shape", "quality", "review", "note", "first_seen", "evidence", "stations",
-    "warnings",
+    "warnings", "probability",
 )  # fmt: skip
 
 

@@ -3,7 +3,7 @@
 import re
 import textwrap
 
-from burnfit.results.codes import DOUBTS, NO_ORBIT_AFTER, RUNNING
+from burnfit.results.codes import DOUBTS, NO_ORBIT_AFTER, NO_SHAPE, RUNNING
 from burnfit.results.coverage import SP3
 from burnfit.results.types import CONFIRMED, Maneuver
 
@@ -14,7 +14,8 @@ _WHOLE_ARC_HOURS = 20.0
 
 def doubts(burn: Maneuver) -> list[str]:
     """Those of the warnings that put the burn in doubt. The others are routine."""
-    return [text for text, code in zip(burn.warnings, burn.codes, strict=False) if code in DOUBTS]
+    doubting = DOUBTS if burn.probability is not None else (*DOUBTS, NO_SHAPE)  # as it was before 0.7
+    return [text for text, code in zip(burn.warnings, burn.codes, strict=False) if code in doubting]
 
 
 def is_growing(burn: Maneuver) -> bool:
@@ -39,5 +40,10 @@ def caution(burn: Maneuver) -> str | None:
 
 def caution_comments(burn: Maneuver, lead: str) -> list[str]:
     """Likewise, as a format's comment lines, in ASCII."""
-    text = (caution(burn) or "").replace("Δ", "delta-").encode("ascii", "replace").decode()
+    return comment_lines(caution(burn) or "", lead)
+
+
+def comment_lines(text: str, lead: str) -> list[str]:
+    """Return a text as a format's comment lines, in ASCII. Each begins with `lead`."""
+    text = text.replace("Δ", "delta-").encode("ascii", "replace").decode()
     return textwrap.wrap(re.sub(r"[^ -~]", "?", text), 78, initial_indent=lead, subsequent_indent=lead)

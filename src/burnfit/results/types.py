@@ -129,6 +129,44 @@ class EarlierEstimate:
 
 
 @dataclass(frozen=True)
+class Intervals:
+    """The central 99 % intervals of a solution. Each is a pair of its lower and its upper limit."""
+
+    epoch: tuple[datetime, ...]
+    start: tuple[datetime, ...]
+    end: tuple[datetime, ...]
+    dv_mm_s: tuple[float, ...]
+    dv_rac_mm_s: tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Another solution for a burn, which the data do not rule out."""
+
+    probability: float
+    epoch: datetime
+    epoch_sigma_s: float
+    dv_rac_mm_s: tuple[float, ...]
+    dv_rac_sigma_mm_s: tuple[float, ...]
+    dv_mm_s: float
+    dv_sigma_mm_s: float
+    intervals_99: Intervals
+    several_burns: bool = False  # if so, the ΔV is their sum and the epoch their centre
+
+
+@dataclass(frozen=True)
+class OrbitChange:
+    """What a maneuver did to the orbit: each element after it, less that before it."""
+
+    semi_major_axis_m: float
+    eccentricity: float
+    inclination_deg: float
+    node_deg: float
+    drift_deg_day: float  # of the ground track, eastward
+    least_dv_mm_s: float  # the least that any set of burns in the window needs to make this change
+
+
+@dataclass(frozen=True)
 class Maneuver:
     """One burn. `epoch` is its centre; ΔV is radial, along-track, cross-track; sigmas are 1σ."""
 
@@ -171,6 +209,11 @@ class Maneuver:
     # first after it that is healthy and right.
     unhealthy_from: datetime | None = field(default=None, metadata=ONLY_IF_SET)
     usable_from: datetime | None = field(default=None, metadata=ONLY_IF_SET)
+    # From the posterior. A burn that a release before 0.7 stored has none of these.
+    probability: float | None = None  # of this solution
+    intervals_99: Intervals | None = None
+    alternatives: tuple[Alternative, ...] = ()
+    orbit_change: OrbitChange | None = None
 
     def __repr__(self) -> str:
         from burnfit.results.display import one_line
@@ -196,6 +239,8 @@ class Unresolved:
     reason: str
     passes: tuple[PassEstimate, ...] = ()
     codes: tuple[str, ...] = ()  # fixed words for what raised it, then for what came of it
+    # Only if the satellite has almost surely maneuvered, and the burns cannot be told apart:
+    orbit_change: OrbitChange | None = field(default=None, metadata=ONLY_IF_SET)
 
 
 @dataclass(frozen=True)

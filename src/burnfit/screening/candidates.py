@@ -83,11 +83,16 @@ class Candidate:
 
 
 def window_between(before: Arc | None, after: Arc | None, first: float, last: float) -> tuple[float, float]:
-    """`first` and `last` serve where there is no arc. Broadcast records are predictions, so a burn can
-    lie among them."""
+    """Return the span in which a burn between two arcs can lie. `first` and `last` stand in for no arc.
+
+    Broadcast records are predictions, so a burn can lie among them. If a later orbit disagrees with them, it
+    can also lie before them all, as far back as their last upload.
+    """
     if before:
         measured = before.times[~before.from_broadcast]
         safe = measured[-1] if len(measured) else before.first + min(HOUR, np.ptp(before.times) / 2)
+        if after:
+            safe = min(safe, before.verified_until)
         first = max(safe, before.last - _STALE_S)
     if after:
         last = after.first + (2 * HOUR if after.from_broadcast[0] else 0.0)

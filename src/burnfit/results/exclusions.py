@@ -1,0 +1,63 @@
+"""The spans in which orbit determination must do without a satellite, whose burn has no sure epoch."""
+
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+
+from burnfit.results.display import date_and_time
+from burnfit.results.quality import DOUBTFUL
+from burnfit.results.types import Maneuver, Result, Unresolved
+
+_SIGMAS = 3.0  # for a burn that was stored without intervals
+
+
+@dataclass(frozen=True, order=True)
+class Exclusion:
+    """A satellite, and the span in which it maneuvered."""
+
+    start: datetime
+    end: datetime
+    satellite: str
+    is_unsplit: bool  # it is for a maneuver that cannot be split into burns, and not for a doubtful burn
+
+    @property
+    def days(self) -> list[datetime]:
+        """The midnights of the days that the span reaches into."""
+        first = datetime.combine(self.start.date(), time())
+        count = max(-((first - self.end) // timedelta(days=1)), 1)
+        return [first + timedelta(days=number) for number in range(count)]
+
+    def __str__(self) -> str:
+        why = "its maneuver cannot be split into burns" if self.is_unsplit else "its burn is doubtful"
+        span = f"from {date_and_time(self.start)} to {date_and_time(self.end)}"
+        return f"{self.satellite} is excluded {span}: {why}."
+
+
+def exclusions_of(result: Result) -> list[Exclusion]:
+    """Return the window of each maneuver that cannot be split, and the span of each doubtful burn."""
+    unsplit = [
+        _in_whole_seconds(item.satellite, item.start, item.end, is_unsplit=True)
+        for item in unsplit_maneuvers(result)
+    ]
+    doubtful = [_over_solutions(burn) for burn in result.maneuvers if burn.quality == DOUBTFUL]
+    return sorted([*unsplit, *doubtful])
+
+
+def unsplit_maneuvers(result: Result) -> list[Unresolved]:
+    """Return those unresolved items in which the satellite has almost surely maneuvered."""
+    return [item for item in result.unresolved if item.orbit_change]
+
+
+def _over_solutions(burn: Maneuver) -> Exclusion:
+    """Between two solutions the orbit is as uncertain as within them, so one span covers them all."""
+    if burn.intervals_99:
+        intervals = [burn.intervals_99, *(other.intervals_99 for other in burn.alternatives)]
+        times = [moment for own in intervals for moment in (*own.start, *own.epoch, *own.end)]
+    else:
+        reach = timedelta(seconds=_SIGMAS * burn.epoch_sigma_s + (burn.duration_bounds_s or (0.0,))[-1] / 2)
+        times = [burn.epoch - reach, burn.epoch + reach]
+    return _in_whole_seconds(burn.satellite, min(times), max(times), is_unsplit=False)
+
+
+def _in_whole_seconds(satellite: str, start: datetime, end: datetime, *, is_unsplit: bool) -> Exclusion:
+    end += timedelta(microseconds=999_999)
+    return Exclusion(start.replace(microsecond=0), end.replace(microsecond=0), satellite, is_unsplit)
