@@ -202,3 +202,16 @@ def test_a_burn_that_the_data_cut_short_has_the_dv_applied_so_far(data):
     applied_mm_s = 840 * (max(track.times[-1] for track in tracks) - burn.start) / burn.duration
     assert "still-burning" in m.codes and m.end is None and low < applied_mm_s < high
     assert from_datetime(m.intervals_99.start[0]) < burn.start < from_datetime(m.intervals_99.start[1])
+
+
+def test_healthy_records_count_against_several_burns_as_much_as_against_one(quiet):
+    burnt = with_burns(quiet, [Burn(quiet.first + 9 * HOUR, 200.0, np.array([0.0, 0.4, 0.0]))])
+
+    def log_weights(candidate):
+        hypotheses = examine(candidate, [], SETTINGS).posterior.hypotheses
+        one = next(own for own in hypotheses if own.burns and not own.noise)
+        several = next(own for own in hypotheses if own.burns and own.noise)
+        return np.array([one.log_weight, several.log_weight])
+
+    changes = log_weights(replace(burnt, unbroken_until=quiet.after.last)) - log_weights(burnt)
+    assert changes == pytest.approx([np.log(SETTINGS.posterior.unflagged_probability)] * 2)

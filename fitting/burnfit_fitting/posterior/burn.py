@@ -14,9 +14,6 @@ import numpy as np
 from burnfit_fitting.model import Window
 from burnfit_fitting.posterior.components import components_of
 from burnfit_fitting.posterior.kernels import (
-    INERTIAL,
-    ORBITAL,
-    SLIPPING,
     Kernels,
     Linearisation,
     converged,
@@ -74,12 +71,13 @@ class BurnIntegral:
         if not is_seen:
             self._families = [family.with_typical_shape() for family in self._families]
 
-    def mixture(self, log_others: float = -np.inf) -> Mixture:
+    def mixture(self, log_other_hypotheses: float = -np.inf) -> Mixture:
         """Return the components. Their weights add up to the marginal likelihood of the reduction's rows.
 
-        If this burn is of minor weight beside `log_others`, steady thrust stands for every shape.
+        `log_other_hypotheses` is the weight of the hypotheses that compete with this burn. If the burn is of
+        minor weight beside them, steady thrust stands for every shape.
         """
-        return self._components(self._all_peaks(log_others))
+        return self._components(self._all_peaks(log_other_hypotheses))
 
     def _components(self, all_peaks: Sequence[_Peaks]) -> Mixture:
         """Solve these peaks at every scale of the noise, and bring in the prior on ΔV."""
@@ -102,22 +100,23 @@ class BurnIntegral:
         whole = Mixture.joined(parts)
         return whole[whole.log_weights > whole.log_total + self._log_negligible]
 
-    def _all_peaks(self, log_others: float) -> list[_Peaks]:
+    def _all_peaks(self, log_other_hypotheses: float) -> list[_Peaks]:
         """Integrate without a disturbance first, and then under each disturbance that could matter."""
         none, *others = disturbances_of_burn(self.reduction, self._priors, is_seen=self._is_seen)
         log_minor = np.log(self._resolution.minor)
         steady = self._steady_peaks(none)
 
-        # The weights of peaks lack the noise's scales and the prior on ΔV. Take both out of the others' too.
-        log_others -= self._components([steady]).log_total - _log_sum([steady.log_weights])
+        # Convert the other hypotheses' weight to the units of the peaks, which leave out the noise's scales
+        # and the prior on ΔV.
+        log_other_hypotheses -= self._components([steady]).log_total - _log_sum([steady.log_weights])
 
         # Stations can rule steady thrust out, and still allow another shape.
-        is_minor = not self._is_seen and _log_sum([steady.log_weights]) < log_others + log_minor
+        is_minor = not self._is_seen and _log_sum([steady.log_weights]) < log_other_hypotheses + log_minor
         found = [steady] if is_minor else self._with_shapes(steady, [])
 
         rough = self._rough_log_weights([none, *others], found)
         rough += _log_sum([own.log_weights for own in found]) - rough[0]
-        log_shares = rough[1:] - np.logaddexp(log_others, np.logaddexp.reduce(rough))
+        log_shares = rough[1:] - np.logaddexp(log_other_hypotheses, np.logaddexp.reduce(rough))
         is_largest = rough[1:] == rough.max()
         for index in np.argsort(-log_shares):
             if log_shares[index] > self._log_negligible - log_minor or is_largest[index]:
@@ -168,7 +167,7 @@ class BurnIntegral:
             linearisation = Linearisation(reduction, kernels)
             solved = linearisation.solve(noise)
             log_priors = log_prior_over_kernels(linearisation, solved, starts, self._epochs, priors)
-            log_priors += np.log(noise.disturbance.probability)
+            log_priors += np.log(noise.disturbance.probability * self._frame_probabilities()[kernels.frames])
             log_likelihoods = solved.log_likelihoods - solved.promise / 2
             yield _Peaks(linearisation, noise.disturbance, log_priors, log_likelihoods, solved.promise)
 
@@ -185,7 +184,7 @@ class BurnIntegral:
 
         fitted_spread = moments(burn.edges, burn.stretch_sizes + 1e-12)[1]
         timings = [(0.0, np.log(fitted_spread)), *product(centres, log_spreads)]
-        frames = self._frames()
+        frames = np.flatnonzero(self._frame_probabilities())
         homes = np.tile(timings, (len(frames), 1))
 
         # A burn that the data cut short can go on unseen, but its other end and its thrust stay as they are.
@@ -201,11 +200,18 @@ class BurnIntegral:
             dv=np.outer(1 + unseen_s / burn.duration, burn.dv),
         )
 
-    def _frames(self) -> list[int]:
-        """Return the frames to integrate over. Where stations saw the burn, a drift stands for a slip."""
+    def _frame_probabilities(self) -> np.ndarray:
+        """Return the prior of `ORBITAL`, `INERTIAL` and `SLIPPING`, with those merged that look alike.
+
+        The frame of a faint burn makes no difference. Where stations saw the burn, a drift stands for a slip.
+        """
+        odds = np.array(self._priors.settings.shapes.frame_odds)
+        orbital, inertial, slipping = odds / odds.sum()
         if self._is_faint:
-            return [ORBITAL]
-        return [ORBITAL, INERTIAL] if self._is_seen else [ORBITAL, INERTIAL, SLIPPING]
+            return np.array([1.0, 0.0, 0.0])
+        if self._is_seen:
+            return np.array([orbital, inertial + slipping, 0.0])
+        return np.array([orbital, inertial, slipping])
 
     def _side_cut_short(self) -> int:
         """Return 1 if the data may end during the burn, -1 if they may begin during it, and otherwise 0."""

@@ -110,8 +110,10 @@ def _relevant_dv_priors(
 def _log_terms(
     prior: DvPrior, estimates: np.ndarray, covariances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the log density of each estimate under each term of the prior, (kernel, term), and for the
-    update the inverse of their summed covariance, and that times their difference."""
+    """Return ln(P · N(d; 0, S)), S⁻¹ and S⁻¹d for each kernel and each term of the prior.
+
+    P is the term's probability, d the estimate less the term's mean, and S the sum of their covariances.
+    """
     offsets = estimates[:, None] - prior.means
     total = covariances[:, None] + prior.sigmas[..., None] ** 2 * np.eye(3)
     inverses = np.linalg.inv(total)

@@ -83,10 +83,11 @@ def posterior_of(decision: Decision, priors: Priors, budget: Budget, arc_weights
         weighed.append(_weigh_burns(fit, with_burns, weights, priors, float(log_weight_so_far)))
 
     log_mimics = [
-        one.log_weight + log_lone_station_odds(evidence, one.hypothesis.burns, priors) for one in weighed
+        one.log_weight + log_lone_station_odds(one.fit, priors) for one in weighed if one.hypothesis.burns
     ]
+    log_mimic = np.logaddexp.reduce([-np.inf, *log_mimics])
     weighed = [_with_health_flags(one, priors) for one in weighed]
-    log_total = logsumexp([*(one.log_weight for one in weighed), *log_mimics])
+    log_total = logsumexp([*(one.log_weight for one in weighed), log_mimic])
     unexplained = unexplained_probability(best, weights, arc_weights, priors) if evidence.ranges else 0.0
     explained = 1 - unexplained
     log_scale = np.log(explained) - log_total
@@ -94,7 +95,7 @@ def posterior_of(decision: Decision, priors: Priors, budget: Budget, arc_weights
     likeliest, *others = sorted(weighed, key=lambda one: -one.log_weight)
     return Posterior(
         hypotheses=(_refitted(likeliest, weights, budget), *others),
-        lone_station=explained * float(np.exp(logsumexp(log_mimics) - log_total)),
+        lone_station=explained * float(np.exp(log_mimic - log_total)),
         unexplained=unexplained,
         weights=weights,
         priors=priors,
@@ -104,7 +105,7 @@ def posterior_of(decision: Decision, priors: Priors, budget: Budget, arc_weights
 def _plausible_fits(decision: Decision, priors: Priors) -> list[Fit]:
     """Return the best fit, those that score near it, and all that have no burn.
 
-    The score means little where no burn joins the orbits, so then all are returned.
+    If any burn of the best fit leaves the two arcs apart, the score means little, and all are returned.
     """
     best = decision.best
     is_joined = all(best.joins_orbits(index) for index in range(len(best.burns)))
@@ -134,7 +135,7 @@ def _structure(fit: Fit) -> tuple[int, int, bool]:
 
 
 def _distinct(fits: Sequence[Fit]) -> list[Fit]:
-    """Return the fits without those whose integral an earlier one covers: it has the same burns' epochs."""
+    """Drop each fit whose burns have nearly the epochs of an earlier one's, whose integral covers both."""
     kept: list[Fit] = []
     for fit in fits:
         alike = (other for other in kept if _structure(other) == _structure(fit))
@@ -167,6 +168,7 @@ def _weigh_burns(
     weighed so far; one that is light beside them needs less care.
     """
     model, faults, settings, count = fit.model, fit.hypothesis.faults, priors.settings, len(fit.burns)
+    # The search gives several burns only where there are observations. For one burn, `log_linear` cancels.
     linear = with_loose_burns(model, weights, faults, fit.burns)
     log_linear = -(linear.chi2 + log_determinant(linear)) / 2
     prior = priors.burn_probability * settings.another_burn_probability ** (count - 1) * factorial(count)
@@ -260,6 +262,9 @@ def _refitted(weighed: Weighed, weights: Weights, budget: Budget) -> Weighed:
 
 def _with_health_flags(weighed: Weighed, priors: Priors) -> Weighed:
     """Lower the weight of a burn after which the broadcast records stayed healthy and unchanged."""
-    if any(burn.end < priors.healthy_until for burn in weighed.hypothesis.burns):
+    ends = [burn.end for burn in weighed.hypothesis.burns]
+    if weighed.noise and weighed.burns:  # burns that cannot be told apart end with the window at the latest
+        ends = [weighed.fit.model.evidence.window[1]]
+    if any(end < priors.healthy_until for end in ends):
         return replace(weighed, log_weight=weighed.log_weight + np.log(priors.settings.unflagged_probability))
     return weighed

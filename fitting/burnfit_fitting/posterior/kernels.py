@@ -1,8 +1,8 @@
 """The integral of the likelihood over a burn's timing and shape.
 
-A burn is linear in its ΔV, but not in its centre and spread. The plane of centre and log spread is therefore
-covered with overlapping Gaussian *kernels* k₁, k₂, …, each so narrow that the burn is nearly linear within
-it. Since the fractions kⱼ / Σk add up to one everywhere,
+A burn is linear in its ΔV, but not in its centre and spread. The *spread* is the RMS width of the thrust in
+time. The plane of centre and log spread is therefore covered with overlapping Gaussian *kernels* k₁, k₂, …,
+each so narrow that the burn is nearly linear within it. Since the fractions kⱼ / Σk add up to one everywhere,
 
     ∫ L p dx  =  Σⱼ ∫ L p kⱼ / Σk dx  ≈  Σⱼ [p / Σk](xⱼ) ∫ L kⱼ dx,
 
@@ -52,7 +52,7 @@ class Kernels:
 
     families: np.ndarray  # of `Family`
     frames: np.ndarray  # `ORBITAL`, `INERTIAL` or `SLIPPING`
-    homes: np.ndarray  # the means of the centre, the log spread and the shape numbers
+    homes: np.ndarray  # each kernel's own means of the centre, the log spread and the shape numbers
     widths: np.ndarray  # their sigmas
     numbers: np.ndarray  # their values at the point
     dv: np.ndarray
@@ -96,7 +96,7 @@ class Solved:
     means: np.ndarray
     roots: np.ndarray  # of the covariances
     chi2: np.ndarray  # at the means, with the priors' part
-    promise: np.ndarray  # how much of χ² the step in timing and shape takes off
+    promise: np.ndarray  # the drop in χ² that the next step in timing and shape is predicted to give
     log_likelihoods: np.ndarray  # marginal
 
 
@@ -146,13 +146,13 @@ class Linearisation:
         information, projected = triangles[:, :-1, :-1], triangles[:, :-1, -1]
         roots = np.linalg.inv(information)
         chi2 = triangles[:, -1, -1] ** 2
-        narrowing = np.log(np.abs(np.einsum("kii->ki", information)) * prior_sigmas).sum(axis=1)
+        log_occam_penalty = np.log(np.abs(np.einsum("kii->ki", information)) * prior_sigmas).sum(axis=1)
         return Solved(
             means=np.einsum("kij,kj->ki", roots, projected),
             roots=roots,
             chi2=chi2,
             promise=np.sum(projected[:, NUMBERS] ** 2, axis=1),
-            log_likelihoods=-(chi2 + noise.log_determinant) / 2 - narrowing,
+            log_likelihoods=-(chi2 + noise.log_determinant) / 2 - log_occam_penalty,
         )
 
     def _impulse_partials(self, shares: np.ndarray) -> np.ndarray:
@@ -223,11 +223,11 @@ def loose_dv_sigma(reduction: Reduction) -> float:
 
 
 def converged(
-    reduction: Reduction, kernels: Kernels, noise: NoiseModel, priors: Priors, floor: float
+    reduction: Reduction, kernels: Kernels, noise: NoiseModel, priors: Priors, cut_off: float
 ) -> Kernels:
     """Move each kernel to its peak by Gauss-Newton, and halve any step that makes it worse.
 
-    A kernel is dropped once even its next step cannot bring its log likelihood above the `floor`.
+    A kernel is dropped once even its next step cannot bring its log likelihood above the `cut_off`.
     """
     resolution = priors.settings.resolution
     numbers, dv = kernels.numbers.copy(), kernels.dv.copy()  # at the best point so far
@@ -249,7 +249,7 @@ def converged(
         next_steps = solved.means / np.maximum(longest / _LONGEST_STEP, 1)
         steps[moving] = np.where(is_better[:, None], next_steps, steps[moving] / 2)
 
-        is_hopeless = is_better & (solved.log_likelihoods < floor - solved.promise)
+        is_hopeless = is_better & (solved.log_likelihoods < cut_off - solved.promise)
         is_kept[moving[is_hopeless]] = False
         dv_change = np.linalg.norm(solved.means[:, :3], axis=1) / np.linalg.norm(trial.dv, axis=1)
         is_settled = is_better & (solved.promise < resolution.converged_chi2) & (dv_change < 0.05)
@@ -263,7 +263,7 @@ def converged(
 def log_prior_over_kernels(
     linearisation: Linearisation, solved: Solved, every: Kernels, epochs: Window, priors: Priors
 ) -> np.ndarray:
-    """Return ln(p / Σk) at each kernel's peak, where p includes the probabilities of its family and frame.
+    """Return ln(p / Σk) at each kernel's peak, where p includes the probability of its family.
 
     `every` are all the kernels with which the integral began, and `epochs` is the span that it is to cover.
     """
@@ -277,9 +277,6 @@ def log_prior_over_kernels(
     window = reduction.model.evidence.window
     in_window = np.maximum(within(*window), priors.settings.outside_window_odds)
     densities = in_window * within(*epochs) / (window[1] - window[0])
-    if every.is_inertial.any():
-        frame_odds = np.array(priors.settings.shapes.frame_odds)
-        densities *= frame_odds[kernels.frames] / frame_odds.sum()
 
     log_sums, all_rows = np.empty(len(kernels)), dict(every.by_family())
     for family, rows in kernels.by_family():

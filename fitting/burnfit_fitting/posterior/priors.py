@@ -54,8 +54,8 @@ class ShapePrior:
 class Resolution:
     """How finely the posterior is integrated. These trade time against the last digits of a result."""
 
-    spread_width: float = 0.3  # of a kernel, in the logarithm of the burn's length
-    faint_spread_width: float = 1.0  # the same where the epoch is uncertain by more than the scan's step
+    spread_width: float = 0.3  # a kernel's sigma in the logarithm of the burn's length
+    faint_spread_width: float = 1.0  # the same if the epoch's sigma exceeds a third of the scan's step
     kernel_spacing: float = 1.5  # in widths
     iterations: int = 10  # of Gauss-Newton, for each kernel
     converged_chi2: float = 0.02  # a kernel has converged when a step promises less than this
@@ -84,14 +84,14 @@ class PosteriorSettings:
 
     another_burn_probability: float = 0.2  # that a window which holds a burn holds one more, and so on
     unflagged_probability: float = 0.02  # that broadcast records stay healthy for hours after a burn
-    unusual_dv_probability: float = 0.3  # that a burn's size lies outside its class's usual range
+    unusual_dv_probability: float = 0.3  # that a burn can have any size, whatever its class's usual range
     dv_range_m_s: tuple[float, float] = (1e-4, 30.0)  # of any burn
     aimless_below_m_s: float = 0.005  # a smaller firing is for the attitude, and has any direction alike
     smallest_further_burn_m_s: float = 0.01  # the smallest in an operator's log
     size_step: float = 3.0  # the ratio between neighbouring sizes, wherever a prior is a sum over sizes
     main_axis_share: float = 0.4  # the relative sigma of a burn along or across the track, in that component
     off_axis_share: float = 0.1  # and in each of the others
-    flag_delay_s: float = 10800.0  # a record that was sent before a burn reaches this far beyond it
+    flag_delay_s: float = 10800.0  # healthy records may run on for this long after a burn
     large_burn_m_s: float = 2.0  # from here on a burn counts as large
     short_burn_s: float = 300.0  # a burn of any size may last this long
     weak_thrust_odds: float = 0.2  # of a burn that lasts longer than its class's weakest thruster needs
@@ -107,7 +107,7 @@ class PosteriorSettings:
     range_scale_spread: float = 0.28
     multipath_odds: float = 0.15  # that the phase around a burn has errors which look like its shape
     multipath_sizes: tuple[float, float] = (1.5, 3.5)  # of those errors, in sigmas
-    multipath_patterns: int = 3  # how many of the lowest moments of the thrust they disturb, from the second
+    multipath_patterns: int = 3  # how many moments of the thrust they disturb: 3 means the 2nd to the 4th
     multipath_reach_s: float = 150.0  # either side of the burn
     miss_odds: float = 0.1  # that the arcs of a day that a burn cuts in two miss each other at the burn
     miss_sizes_m: tuple[float, float, float] = (2.0, 6.0, 18.0)
@@ -118,8 +118,8 @@ class PosteriorSettings:
     clock_term_ratio: float = 0.3  # of each term of a smooth runoff to the one before
     lone_station_odds: float = 0.04  # that what one station alone shows as a burn is a fault of its own
     unexplained_probability: float = 1e-3  # that no hypothesis describes the observations
-    range_scatter_spread: float = 0.35  # of the logarithm of the observations' variance factor, if one does
-    force_scatter_spread: float = 1.2  # the same for the empirical forces
+    range_scatter_spread: float = 0.35  # the sigma of ln(the ranges' variance factor) if a hypothesis holds
+    force_scatter_spread: float = 1.2  # the same for the variance factor of the empirical forces
 
     shapes: ShapePrior = ShapePrior()
     resolution: Resolution = Resolution()

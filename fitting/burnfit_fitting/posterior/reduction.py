@@ -48,7 +48,7 @@ class Reduction:
     partials: np.ndarray  # of the model's whitened observations, with respect to the coefficients
     design: np.ndarray
     observed: np.ndarray
-    log_rest: float  # the logarithm of the marginal likelihood of all that the rows do not hold
+    log_rest: float  # −½ ln det W of what has been integrated out; the last row holds the χ² that is left
     slip_rad_s: float = 0.0  # the sigma of the rate at which a nearly inertial direction pitches
 
     @property
@@ -98,7 +98,8 @@ def reduce_to_burn(
 
     log_rest = -log_determinant(adjustment) / 2
     if model.evidence.ranges is None:
-        # Orbits alone leave the same rest under every hypothesis, but for the errors of their linearisations.
+        # With arcs alone, W and the χ² that no thrust can explain are the same under every hypothesis. They
+        # are left out, since they would differ only by the errors of each hypothesis's linearisation.
         design, observed = _informative_rows(design, observed)
         log_rest = 0.0
     return Reduction(
@@ -199,8 +200,8 @@ def _wrong_orbit_partials(
 
     A wrong orbit is still an orbit, so it differs from the true one by six elements. They are scaled so that
     unit variance in each puts it one metre from the truth, RMS. There are two kinds, each with half of the
-    odds. A poor fit to a short arc is that close over the arc itself, and may drift off quickly outside it. A
-    corrupted record is that close over all the arcs.
+    odds. The first has that RMS over its own arc, and may drift off quickly outside it, as a poor fit to a
+    short arc does. The second has that RMS over all the arcs, as a corrupted record does.
 
     An arc that fits worse than its noise model on its own is wrong that much more often, and by that much
     more.

@@ -129,10 +129,11 @@ class FoundBurn:
         return best.multiplicity != ONE_BURN or best.probability < best.settings.sure_probability
 
 
-def maneuver_odds(posterior: Posterior) -> tuple[float, float]:
+def maneuver_probabilities(posterior: Posterior) -> tuple[float, float]:
     """Return the probabilities that there is a burn above the detection threshold, and that there is none.
 
-    The rest is the probability that the observations mislead. Orbits on both sides tell even then.
+    The rest is the probability that the observations are faulty. Two arcs decide even then, so with two arcs
+    the probabilities are scaled to add up to one.
     """
     maneuvered = sum(one.probability for one in posterior.hypotheses if _listed(one, posterior))
     coasted = sum(one.probability for one in posterior.hypotheses if not _listed(one, posterior))

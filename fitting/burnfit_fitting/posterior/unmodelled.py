@@ -1,13 +1,10 @@
 """Two explanations that have no model: a fault of the only station, and something else altogether."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from burnfit_fitting.evidence import AFTER, BEFORE, Evidence
+from burnfit_fitting.evidence import AFTER, BEFORE
 from burnfit_fitting.fit import Fit
 from burnfit_fitting.least_squares import Weights
-from burnfit_fitting.model import Burn
 from burnfit_fitting.posterior.priors import Priors
 
 _LARGEST_LOG_ODDS = 20.0  # this leaves the hypotheses weights that can still be compared
@@ -15,16 +12,18 @@ _SPIKE_ROWS = 2  # one bad epoch spoils two steps of the phase
 _LARGEST_FACTOR = 100.0  # an unexplained variance factor is log-uniform up to this
 
 
-def log_lone_station_odds(evidence: Evidence, burns: Sequence[Burn], priors: Priors) -> float:
-    """Return the log odds of a station's fault that mimics these burns, against the burns themselves.
+def log_lone_station_odds(fit: Fit, priors: Priors) -> float:
+    """Return the log odds of a station's fault that mimics a fit's burns, against the burns themselves.
 
     No model says what a receiver can do, so such a fault is taken to fit as well as the burns. It is
     possible only if a single station, and no orbit, shows them.
     """
-    if not burns or evidence.ranges is None or evidence.has_both_arcs:
+    evidence, burns = fit.model.evidence, fit.burns
+    if evidence.ranges is None or evidence.has_both_arcs:
         return -np.inf
     times = evidence.ranges.steps[:, 1]
     shows_burn = times > burns[0].start if evidence.blocks[0].side == BEFORE else times < burns[-1].end
+    shows_burn[fit.rejected_ranges] = False
     if len(set(evidence.ranges.stations[shows_burn])) > 1:
         return -np.inf
     return float(np.log(priors.settings.lone_station_odds))

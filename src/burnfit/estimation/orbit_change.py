@@ -3,9 +3,9 @@
 Two orbits differ by six numbers. They cannot split several burns, but any set of impulses uⱼ at times tⱼ
 that joins them must satisfy
 
-    Σⱼ B(tⱼ) uⱼ = Δe,
+    Σⱼ Γ(tⱼ) uⱼ = Δe,
 
-where Δe is the change of the equinoctial elements, and B the matrix of Gauss's variational equations. The
+where Δe is the change of the equinoctial elements, and Γ the matrix of Gauss's variational equations. The
 least ΔV is the least Σ |uⱼ| on a grid of times. That is a convex problem, which iteratively reweighted
 least squares solves. Elements serve better than positions here, because they stay linear when the two
 orbits have drifted thousands of kilometres apart.

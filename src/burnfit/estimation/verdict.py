@@ -20,7 +20,7 @@ from burnfit.screening.candidates import Candidate
 from burnfit.screening.cleared import screened_spans
 from burnfit_fitting.posterior.hypotheses import Posterior, Weighed
 from burnfit_fitting.posterior.mixture import SEVERAL_BURNS
-from burnfit_fitting.posterior.solutions import FoundBurn, found_burns, maneuver_odds
+from burnfit_fitting.posterior.solutions import FoundBurn, found_burns, maneuver_probabilities
 from burnfit_fitting.search import Decision
 
 _UNOBSERVED_S = 3 * HOUR
@@ -28,7 +28,7 @@ _UNOBSERVED_S = 3 * HOUR
 
 @dataclass(frozen=True)
 class Verdict:
-    """Without burns and unresolved items if the candidate was cleared."""
+    """The outcome for one candidate. If a burn was ruled out, it has no burns and no unresolved items."""
 
     maneuvers: tuple[Maneuver, ...] = ()
     unresolved: tuple[Unresolved, ...] = ()
@@ -52,7 +52,7 @@ class Verdict:
 def judge(problem: EstimationProblem, decision: Decision, posterior: Posterior) -> Verdict:
     """Read the verdict off the posterior. Coverage is claimed only if nothing is left open."""
     certain = problem.settings.posterior.verdict_probability
-    maneuvered, coasted = maneuver_odds(posterior)
+    maneuvered, coasted = maneuver_probabilities(posterior)
     if coasted >= certain:
         return _covered(problem, posterior.hypotheses[0], ())
     if maneuvered < certain:
@@ -77,7 +77,7 @@ def unsplit_maneuver(candidate: Candidate, change: OrbitChange) -> Verdict:
 
 
 def one_sided(candidate: Candidate, first: float) -> Verdict:
-    """From `first` on there is nothing to hold the one arc against."""
+    """Return the verdict where there is one arc, and no other data from the time `first` on."""
     if candidate.before is None and candidate.reasons == (codes.GAP,):
         return Verdict()  # a satellite that joins the products is no suspicion by itself
     orbit = "trusted orbit" if codes.NAMED in candidate.reasons else "orbit"
@@ -86,14 +86,18 @@ def one_sided(candidate: Candidate, first: float) -> Verdict:
 
 
 def left_open(candidate: Candidate, reason: Remark, first: float | None = None) -> Verdict:
-    """Unresolved, from the window's beginning or from `first`."""
+    """Return an unresolved verdict, for the whole window or for its part from the time `first` on."""
     span, text = (stamp(first or candidate.first), stamp(candidate.last)), ", ".join(candidate.reasons)
     item = Unresolved(candidate.satellite, *span, f"{text}: {reason}", codes=(*candidate.codes, reason.code))
     return Verdict(unresolved=(item,))
 
 
 def _covered(problem: EstimationProblem, weighed: Weighed, burns: Sequence[FoundBurn]) -> Verdict:
-    """Two arcs speak as far as tracking verifies the second, and observations as far as they reach."""
+    """Return the spans in which a burn, other than those listed, is ruled out.
+
+    Two arcs rule it out up to the time to which the second rests on tracking, and observations as far as they
+    reach. The verdict is unresolved instead if a wrong orbit or a fault of the clock could hide a burn.
+    """
     candidate, best = problem.candidate, weighed.fit
     (first, last), arcs = candidate.span, [arc for arc in (candidate.before, candidate.after) if arc]
     evidence, rest, search = sources(arcs), Verdict(), problem.settings.search
@@ -117,6 +121,7 @@ def _covered(problem: EstimationProblem, weighed: Weighed, burns: Sequence[Found
         error_m = weighed.noise.orbit_error_m if weighed.noise else 0.0
         if error_m and not spans and not problem.is_rough:
             return left_open(candidate, remark(codes.HIDDEN_BY_WRONG_ORBIT, size=error_m))
+        # A mere jump of the clock, which has one term, looks like no burn.
         for fault in (fault for fault in best.hypothesis.faults if fault.terms != 1):
             if candidate.first < fault.onset < candidate.last and not covers(
                 spans, candidate.satellite, stamp(fault.onset)
