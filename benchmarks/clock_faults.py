@@ -87,6 +87,7 @@ def main() -> None:
     print(f"The burns beside them: {sum(row['burn'][1] == 1 for row in rows)} of {len(rows)} found once")
     print(f"Time over that of the burn: median {np.median(ratios):.2f}, largest {max(ratios):.2f}")
     verdict("No fault is a burn", not any(row["fault"][1] for row in rows))
+    verdict("None takes more than three times as long as a burn", max(ratios) <= 3)
     exit_if_missed()
 
 

@@ -50,7 +50,8 @@ def _patterns(fault: ClockFault, epochs: np.ndarray, settings: PosteriorSettings
         falling = settings.clock_term_ratio ** np.maximum(degrees - 1, 0)
         return [np.diag(falling), np.diag(1 / (degrees + 1))]
     times = epochs[epochs >= fault.onset]
-    steps = np.diff(times, prepend=2 * times[0] - times[min(1, len(times) - 1)] - 1)
+    first_step = np.ptp(times[:2]) + 1  # the second that is added keeps it above zero for a single epoch
+    steps = np.diff(times, prepend=times[0] - first_step)
     steps = steps / steps.sum()
     phase_walk = np.tril(np.ones((len(times), len(times)))) * np.sqrt(steps)
     frequency_walk = np.cumsum(phase_walk * steps[:, None], axis=0)

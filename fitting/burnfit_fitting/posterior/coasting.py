@@ -36,8 +36,6 @@ from burnfit_fitting.posterior.noise_models import (
 from burnfit_fitting.posterior.priors import Priors
 from burnfit_fitting.posterior.reduction import Reduction, reduce_to_burn
 
-_MOST_NODES = 150
-
 
 @dataclass(frozen=True, eq=False)
 class NoiseMixture:
@@ -72,7 +70,8 @@ def unsplit(
 ) -> NoiseMixture:
     """Return the posterior of several burns at unknown times. Beside those, the noise's scale is nothing."""
     first, last = model.evidence.window
-    step_s = max(priors.settings.resolution.widest_node_step_s, (last - first) / _MOST_NODES)
+    resolution = priors.settings.resolution
+    step_s = max(resolution.widest_node_step_s, (last - first) / resolution.most_window_nodes)
     nodes = np.linspace(first, last, int((last - first) / step_s) + 3)
     reduction = reduce_to_burn(model, weights, faults, no_thrust((first + last) / 2), (), nodes)
     return _mixture(reduction, several_burns(reduction, priors), [((1.0, 1.0), 1.0)])

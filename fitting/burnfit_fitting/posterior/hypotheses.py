@@ -54,6 +54,11 @@ class Weighed:
     def probability(self) -> float:
         return float(np.exp(self.log_probability))
 
+    @property
+    def orbit_error_m(self) -> float:
+        """The median size by which an arc is wrong, if this hypothesis has no burn of its own."""
+        return self.noise.orbit_error_m if self.noise else 0.0
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
@@ -152,7 +157,8 @@ def _own_epochs(fit: Fit, index: int, every: Sequence[Fit]) -> Window:
     """Return the epochs that are nearer to this burn than to any that another integral covers."""
     epoch = fit.burns[index].epoch
     others = [other.burns[index].epoch for other in every if _structure(other) == _structure(fit)]
-    middles = [(epoch + other) / 2 for other in (*others, *_epochs(fit)) if abs(other - epoch) > SAME_EPOCH_S]
+    neighbours = [other for other in (*others, *_epochs(fit)) if abs(other - epoch) > SAME_EPOCH_S]
+    middles = [(epoch + other) / 2 for other in neighbours]
     earlier = max((middle for middle in middles if middle < epoch), default=-np.inf)
     later = min((middle for middle in middles if middle > epoch), default=np.inf)
     return earlier, later

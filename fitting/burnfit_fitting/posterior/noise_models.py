@@ -32,7 +32,6 @@ DRIFT = "drift of the direction"
 IRREGULAR = "irregular thrust"
 MULTIPATH = "multipath"
 _DAY_S = 86400.0
-_SCALE_POINTS = np.arange(-1.5, 3.0)  # in sigmas; more lie above the median, where the tail matters
 
 Scales = tuple[float, float]
 """The true errors of the orbit change over the modelled ones: in the plane of the orbit, and across it."""
@@ -100,8 +99,10 @@ def scale_prior(reduction: Reduction, priors: Priors) -> list[tuple[Scales, floa
         imbalances = np.exp([-settings.plane_scale_spread, settings.plane_scale_spread])
     else:
         median, spread, imbalances = settings.range_scale, settings.range_scale_spread, np.ones(1)
-    densities = np.exp(-(_SCALE_POINTS**2) / 2)
-    common = zip(median * np.exp(spread * _SCALE_POINTS), densities / densities.sum(), strict=True)
+    resolution = settings.resolution
+    points = np.arange(-resolution.lowest_scale_sigmas, resolution.highest_scale_sigmas + 0.5)
+    densities = np.exp(-(points**2) / 2)
+    common = zip(median * np.exp(spread * points), densities / densities.sum(), strict=True)
     return [
         ((scale * imbalance, scale / imbalance), probability / len(imbalances))
         for scale, probability in common

@@ -56,12 +56,17 @@ class Resolution:
 
     spread_width: float = 0.3  # a kernel's sigma in the logarithm of the burn's length
     faint_spread_width: float = 1.0  # the same if the epoch's sigma exceeds a third of the scan's step
+    # The points at which the noise's scale is summed, in sigmas. More lie above the median, in the tail.
+    lowest_scale_sigmas: float = 1.5
+    highest_scale_sigmas: float = 2.5
     kernel_spacing: float = 1.5  # in widths
     iterations: int = 10  # of Gauss-Newton, for each kernel
     converged_chi2: float = 0.02  # a kernel has converged when a step promises less than this
     node_step_s: float = 30.0  # between the impulses that stand for a burn's thrust
     node_growth: float = 1.25  # of that step, away from the burn
     widest_node_step_s: float = 900.0
+    most_burn_nodes: int = 360  # around one burn; a longer burn has a wider step
+    most_window_nodes: int = 150  # across the window, for burns that cannot be told apart
     score_reach_chi2: float = 60.0  # a hypothesis that scores worse than the best by more is not weighed
     negligible: float = 1e-5  # a part of the posterior that is this much lighter than the rest is dropped
     minor: float = 0.03  # a noise model this improbable is integrated with steady thrust alone
@@ -80,6 +85,8 @@ class PosteriorSettings:
     same_solution_sigmas: float = 4.0  # components that lie closer than this belong to one solution
     same_solution_share: float = 0.1  # and so do those whose ΔV differ by less than this part of it
     steady_probability: float = 0.1  # thrust is called steady unless that is less probable than this
+    timed_below_s: float = 600.0  # a burn of unknown length gets a start and an end if it is surely shorter
+    still_burning_s: float = 120.0  # a burn that ends this near to the end of the data may still be running
     main_burn_share: float = 0.15  # with more further thrust than this, no burn stands out as the main one
 
     another_burn_probability: float = 0.2  # that a window which holds a burn holds one more, and so on
@@ -118,6 +125,8 @@ class PosteriorSettings:
     clock_term_ratio: float = 0.3  # of each term of a smooth runoff to the one before
     lone_station_odds: float = 0.04  # that what one station alone shows as a burn is a fault of its own
     unexplained_probability: float = 1e-3  # that no hypothesis describes the observations
+    largest_factor: float = 100.0  # a variance factor is then log-uniform up to this
+    spike_outliers: int = 2  # so many outliers at the end of the data are chance: one bad epoch spoils two
     range_scatter_spread: float = 0.35  # the sigma of ln(the ranges' variance factor) if a hypothesis holds
     force_scatter_spread: float = 1.2  # the same for the variance factor of the empirical forces
 

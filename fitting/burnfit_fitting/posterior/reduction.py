@@ -31,7 +31,6 @@ from burnfit_fitting.posterior.tilt import added_by_tilts, tilts_at
 ORBIT_CHANGE_ROWS = 6
 IN_PLANE_ROWS = 4  # the first of those; the other two are across the plane
 _IMPULSE_S = 0.02
-_MOST_EVEN_NODES = 360
 _UNSEEN = 1e-2  # sigmas for each m/s or m; a row with smaller partials says nothing
 
 
@@ -129,7 +128,8 @@ def log_determinant(adjustment: Adjustment) -> float:
     It leaves out the terms of the variance factors and the outliers, which all hypotheses share.
     """
     diagonals = adjustment.by_group(np.abs(np.diag(adjustment.r)))
-    return float(sum(2 * np.log(own).sum() for name, own in diagonals.items() if name != OUTLIERS))
+    counted = np.concatenate([own for name, own in diagonals.items() if name != OUTLIERS])
+    return float(2 * np.log(counted).sum())
 
 
 def orbit_change_partials(model: LinearModel, burn: Burn) -> np.ndarray:
@@ -149,8 +149,9 @@ def nodes_between(span: Window, dense: Window, resolution: Resolution) -> np.nda
     The even nodes lie at whole multiples of their step, as the stations' epochs do.
     """
     step = resolution.node_step_s
-    step *= max(np.ceil((dense[1] - dense[0]) / step / _MOST_EVEN_NODES), 1)
-    even = step * np.arange(np.floor(dense[0] / step), np.ceil(dense[1] / step) + 1)
+    step *= max(np.ceil((dense[1] - dense[0]) / step / resolution.most_burn_nodes), 1)
+    first, last = np.floor(dense[0] / step), np.ceil(dense[1] / step)
+    even = step * np.arange(first, last + 1)
 
     def widening(reach_s: float) -> np.ndarray:
         offsets, gap = [0.0], step

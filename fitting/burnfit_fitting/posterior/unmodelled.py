@@ -8,8 +8,6 @@ from burnfit_fitting.least_squares import Weights
 from burnfit_fitting.posterior.priors import Priors
 
 _LARGEST_LOG_ODDS = 20.0  # this leaves the hypotheses weights that can still be compared
-_SPIKE_ROWS = 2  # one bad epoch spoils two steps of the phase
-_LARGEST_FACTOR = 100.0  # an unexplained variance factor is log-uniform up to this
 
 
 def log_lone_station_odds(fit: Fit, priors: Priors) -> float:
@@ -22,7 +20,8 @@ def log_lone_station_odds(fit: Fit, priors: Priors) -> float:
     if evidence.ranges is None or evidence.has_both_arcs:
         return -np.inf
     times = evidence.ranges.steps[:, 1]
-    shows_burn = times > burns[0].start if evidence.blocks[0].side == BEFORE else times < burns[-1].end
+    has_arc_before = evidence.blocks[0].side == BEFORE
+    shows_burn = times > burns[0].start if has_arc_before else times < burns[-1].end
     shows_burn[fit.rejected_ranges] = False
     if len(set(evidence.ranges.stations[shows_burn])) > 1:
         return -np.inf
@@ -41,13 +40,16 @@ def unexplained_probability(best: Fit, weights: Weights, arc_weights: Weights, p
 
     def surprise(factor: float, spread: float) -> float:
         """Return ln of a factor's density if it is log-uniform, over that if its logarithm is half-normal."""
-        flat_over_peak = np.sqrt(np.pi / 2) * spread / np.log(_LARGEST_FACTOR)
-        return float((np.log(max(factor, 1.0)) / spread) ** 2 / 2 + np.log(flat_over_peak))
+        flat_over_peak = np.sqrt(np.pi / 2) * spread / np.log(settings.largest_factor)
+        sigmas = np.log(max(factor, 1.0)) / spread
+        return float(sigmas**2 / 2 + np.log(flat_over_peak))
 
     force_factors = [weights.factor(name) / arc_weights.factor(name) for name in model.dynamics.groups]
     of_ranges = surprise(weights.factor(ranges.name), settings.range_scatter_spread)
     of_forces = surprise(max(force_factors, default=1.0), settings.force_scatter_spread)
-    of_outliers = max(rejected_at_the_end(best) - _SPIKE_ROWS, 0) * model.rules.fit.outlier_sigmas**2 / 2
+    of_outliers = (
+        max(rejected_at_the_end(best) - settings.spike_outliers, 0) * model.rules.fit.outlier_sigmas**2 / 2
+    )
     log_odds = np.log(settings.unexplained_probability) + max(of_ranges + of_outliers, of_forces)
     return float(1 / (1 + np.exp(-min(log_odds, _LARGEST_LOG_ODDS))))
 

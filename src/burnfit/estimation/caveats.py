@@ -39,7 +39,7 @@ def on_burn(problem: EstimationProblem, posterior: Posterior, found: FoundBurn, 
 
 def on_no_burn(problem: EstimationProblem, weighed: Weighed) -> list[Remark]:
     """Return what the most probable hypothesis holds in the place of a burn."""
-    error_m = weighed.noise.orbit_error_m if weighed.noise else 0.0
+    error_m = weighed.orbit_error_m
     usual_m = weighed.fit.model.evidence.orbit_error_m
     wrong_orbit = [remark(codes.WRONG_ORBIT, size=error_m)] if error_m > usual_m else []
     return [*wrong_orbit, *_on_events(problem, weighed)]
@@ -66,7 +66,9 @@ def _doubts(posterior: Posterior, found: FoundBurn) -> Iterator[Remark]:
 
 
 def _on_solution(code: str, other: Solution) -> Remark:
-    epoch, dv = iso(other.values[EPOCH], 0), tuple((np.round(other.values[DV] * 1e3, 1) + 0.0).tolist())
+    epoch = iso(other.values[EPOCH], 0)
+    dv_mm_s = np.round(other.values[DV] * 1e3, 1) + 0.0  # adding zero turns -0.0 into 0.0
+    dv = tuple(dv_mm_s.tolist())
     if other.multiplicity == ONE_BURN:
         solution = f"A burn at {epoch} of {dv} mm/s"
     else:

@@ -83,7 +83,8 @@ def equinoctial_elements(states: np.ndarray) -> np.ndarray:
     position, velocity = states[:, :3], states[:, 3:]
     momentum = np.cross(position, velocity)
     normal = unit(momentum)
-    p, q = normal[:, 0] / (1 + normal[:, 2]), -normal[:, 1] / (1 + normal[:, 2])
+    p = normal[:, 0] / (1 + normal[:, 2])
+    q = -normal[:, 1] / (1 + normal[:, 2])
     f_axis = unit(np.column_stack([1 - p**2 + q**2, 2 * p * q, -2 * p]))
     g_axis = np.cross(normal, f_axis)
 

@@ -35,7 +35,7 @@ def why_unresolved(problem: EstimationProblem, posterior: Posterior, maneuvered:
         )
     if without_burn.hypothesis.faults:
         return clock_or_burn(problem, min(fault.onset for fault in without_burn.hypothesis.faults))
-    if without_burn.noise and without_burn.noise.orbit_error_m and problem.other_arc:
+    if without_burn.orbit_error_m and problem.other_arc:
         return remark(codes.BURN_OR_WRONG_ORBIT, size=size_mm_s, percent=percent(maneuvered))
     return remark(
         codes.UNMEASURED, size=size_mm_s, sigma=solution.sigmas[SIZE] * 1e3, percent=percent(maneuvered)

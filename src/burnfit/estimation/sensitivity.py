@@ -15,6 +15,11 @@ _NINE_IN_TEN = 1.28  # sigmas
 _SPAN_RATIO = 2.0  # sizes within this of each other share a span
 
 
+def hidden_by_wrong_orbit(problem: EstimationProblem, weighed: Weighed) -> float:
+    """Return the size of a burn that would have passed for the error of a wrong orbit, m/s."""
+    return problem.settings.posterior.size_step * weighed.orbit_error_m * problem.mean_motion
+
+
 def smallest_burns(problem: EstimationProblem, weighed: Weighed, window: Window) -> list[Span]:
     """The window in spans, each with the size that would have been found in the direction seen least."""
     search, best = problem.settings.search, weighed.fit
@@ -26,9 +31,7 @@ def smallest_burns(problem: EstimationProblem, weighed: Weighed, window: Window)
         (burn.size for burn in weighed.hypothesis.burns if burn.size >= problem.floor), default=np.inf
     )
     sizes = np.maximum(np.minimum(sizes, largest), problem.floor + 3 * np.minimum(sigmas, largest / 3))
-    if weighed.noise:  # a burn as small as the error of the orbits would have passed for that error
-        error_m_s = weighed.noise.orbit_error_m * problem.mean_motion
-        sizes = np.maximum(sizes, problem.settings.posterior.size_step * error_m_s)
+    sizes = np.maximum(sizes, hidden_by_wrong_orbit(problem, weighed))
     sizes = np.maximum(sizes[1:], sizes[:-1])
     if problem.other_arc is None:  # the further from the arc, the less data follow
         order = slice(None, None, 1 if problem.forward else -1)

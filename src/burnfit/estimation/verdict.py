@@ -10,7 +10,7 @@ from burnfit.estimation import caveats, reasons
 from burnfit.estimation.describe import describe
 from burnfit.estimation.orbit_change import change_across_window
 from burnfit.estimation.problem import EstimationProblem
-from burnfit.estimation.sensitivity import smallest_burns
+from burnfit.estimation.sensitivity import hidden_by_wrong_orbit, smallest_burns
 from burnfit.results import codes
 from burnfit.results.codes import Remark, remark
 from burnfit.results.coverage import OBSERVATIONS, clipped, covers, joined
@@ -118,9 +118,8 @@ def _covered(problem: EstimationProblem, weighed: Weighed, burns: Sequence[Found
     if not burns:
         spans = [span for span in spans if (span.smallest_dv_mm_s or 0) <= search.largest_hidden_m_s * 1e3]
         # Wrong broadcast records are routine, and only leave their span uncovered. Wrong SP3 records are not.
-        error_m = weighed.noise.orbit_error_m if weighed.noise else 0.0
-        if error_m and not spans and not problem.is_rough:
-            return left_open(candidate, remark(codes.HIDDEN_BY_WRONG_ORBIT, size=error_m))
+        if hidden_by_wrong_orbit(problem, weighed) > search.largest_hidden_m_s and not problem.is_rough:
+            return left_open(candidate, remark(codes.HIDDEN_BY_WRONG_ORBIT, size=weighed.orbit_error_m))
         # A mere jump of the clock, which has one term, looks like no burn.
         for fault in (fault for fault in best.hypothesis.faults if fault.terms != 1):
             if candidate.first < fault.onset < candidate.last and not covers(

@@ -11,9 +11,6 @@ from burnfit_fitting.model import Burn
 from burnfit_fitting.posterior.mixture import LOG_DURATION
 from burnfit_fitting.posterior.solutions import Solution
 
-_USEFUL_BOUND_S = 600.0  # a start and an end are given if the burn is surely shorter than this
-_RUNNING_S = 120.0
-
 
 @dataclass(frozen=True)
 class Watch:
@@ -40,10 +37,11 @@ def watch_of(problem: EstimationProblem, best: Fit, burn: Burn, solution: Soluti
 
     watching = partial(ranges.watching, rejected=best.rejected_ranges)
     data_end = max(track.times[-1] for track in problem.tracks)
-    running = problem.other_arc is None and problem.forward and burn.end > data_end - _RUNNING_S
-    witnesses = tuple(watching(burn.start, min(burn.end, data_end - _RUNNING_S) if running else burn.end))
+    last_sure_end = data_end - solution.settings.still_burning_s
+    running = problem.other_arc is None and problem.forward and burn.end > last_sure_end
+    witnesses = tuple(watching(burn.start, last_sure_end if running else burn.end))
     if not is_resolved:  # the start and the end could lie anywhere in the longest burn that fits
-        timed = bool(witnesses) and longest < _USEFUL_BOUND_S
+        timed = bool(witnesses) and longest < solution.settings.timed_below_s
         return Watch(bounds, witnesses, timed, timed and not running, running)
     start, end = (bool(watching(edge, edge)) for edge in (burn.start, burn.end))
     return Watch(bounds, witnesses, start, end and not running, running)

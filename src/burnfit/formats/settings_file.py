@@ -35,6 +35,8 @@ _LIMITS = {
     ("verdict_probability",): (0.51, 1 - 1e-9),
     ("negligible", "minor"): (1e-9, 0.1),
     ("ramp_fractions",): (0.001, 0.45),
+    ("largest_factor",): (2, 1e6),
+    ("_scale_sigmas",): (0.5, 5),
     ("size_step",): (1.5, 10),
     ("node_growth",): (1, 3),
     ("knots", "most_pulses"): (2, 30),
