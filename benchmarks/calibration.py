@@ -35,6 +35,7 @@ from burnfit_orbit.vectors import norm, unit
 
 HELD_OUT = {
     "seed": 20261225,
+    "station seed": 20261226,
     "day gaps": ("quiet-orbits-2023/*", "five-days-2023/*"),  # GFZ and CODE
     "short gaps": ("formats/gbm18432*", "formats/ESA0OPSULT*"),  # GFZ 2015-05-05, ESA 2023-08-20
     "network": ("g25-2010-network/IGS*", "g25-2010-network/*2070.10D*"),
@@ -43,6 +44,7 @@ HELD_OUT = {
 }
 TUNING = {
     "seed": 0,
+    "station seed": 0,
     "day gaps": ("ten-days-2019/*", "g25-2010/*", "g05-2009/*"),  # Wuhan, CODE and the IGS
     "short gaps": ("g26-2019/*", "quiet-station-2020/COD*"),
     "network": ("quiet-network-2016/*",),
@@ -155,7 +157,8 @@ def station_inputs(days: dict, name: str, arc) -> tuple[tuple, list[tuple]]:
 
     inputs = []
     for number in range(days["per satellite"]):
-        random, family = np.random.default_rng([days["seed"], prn, number]), FAMILIES[(prn + number) % 6]
+        random = np.random.default_rng([days["station seed"], prn, number])
+        family = FAMILIES[(prn + number) % len(FAMILIES)]
         for _ in range(200):
             middle = random.uniform(first + HOUR, last - HOUR)
             burn = random_burn(family, middle, turn_rad_s(truth, middle), random)

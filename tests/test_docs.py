@@ -13,6 +13,19 @@ def blocks(page: str, language: str) -> list[str]:
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
+def is_printed(shown: str, printed: str) -> bool:
+    """Whether the output holds this text. A last decimal may round the other way on another processor."""
+    parts = re.split(r"(\d+\.\d+)", shown.strip())
+    words, numbers = parts[::2], parts[1::2]
+    for found in re.finditer(r"(\d+\.\d+)".join(map(re.escape, words)), printed):
+        pairs = zip(numbers, found.groups(), strict=True)
+        if all(
+            len(a) == len(b) and abs(int(a.replace(".", "")) - int(b.replace(".", ""))) <= 1 for a, b in pairs
+        ):
+            return True
+    return False
+
+
 def transcript(page: str) -> str:
     """What the page's commands print, each checked against what the page shows."""
     printed = ""
@@ -20,7 +33,7 @@ def transcript(page: str) -> str:
         for command, shown in re.findall(r"^\$ burnfit (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
             done = run(*shlex.split(command))
             printed += done.stdout
-            assert done.returncode == 0 and shown.strip() in done.stdout, done.stdout
+            assert done.returncode == 0 and is_printed(shown, done.stdout), done.stdout
     return printed
 
 
@@ -37,7 +50,7 @@ def test_the_examples_run_and_print_what_the_manual_shows(data, tmp_path, monkey
     (tmp_path / "data").symlink_to(data / "g25-2010-network")
     (tmp_path / "COD15947.SUM.Z").symlink_to(data / "lists" / "COD15947.SUM.Z")
     monkeypatch.chdir(tmp_path)
-    assert blocks("README.md", "text")[0] in transcript("docs/first-case.md")
+    assert is_printed(blocks("README.md", "text")[0], transcript("docs/first-case.md"))
     scripts = blocks("docs/python.md", "python") + blocks("docs/formats.md", "python")
     assert len(scripts) >= 2
     for script in scripts:

@@ -98,7 +98,9 @@ def scale_prior(reduction: Reduction, priors: Priors) -> list[tuple[Scales, floa
         median, spread = priors.orbit_scale, settings.orbit_scale_spread
         imbalances = np.exp([-settings.plane_scale_spread, settings.plane_scale_spread])
     else:
-        median, spread, imbalances = settings.range_scale, settings.range_scale_spread, np.ones(1)
+        has_both_arcs = reduction.model.evidence.has_both_arcs
+        median = settings.range_and_arcs_scale if has_both_arcs else settings.range_scale
+        spread, imbalances = settings.range_scale_spread, np.ones(1)
     resolution = settings.resolution
     points = np.arange(-resolution.lowest_scale_sigmas, resolution.highest_scale_sigmas + 0.5)
     densities = np.exp(-(points**2) / 2)

@@ -110,7 +110,8 @@ class PosteriorSettings:
     # Without observations its median is the product's `usual_scale`.
     orbit_scale_spread: float = 0.55
     plane_scale_spread: float = 0.45  # by which the errors in the plane and across it depart from that
-    range_scale: float = 0.8  # the median with observations
+    range_scale: float = 0.8  # the median with observations and one arc
+    range_and_arcs_scale: float = 0.62  # and with two arcs, whose smaller errors then count as well
     range_scale_spread: float = 0.28
     multipath_odds: float = 0.15  # that the phase around a burn has errors which look like its shape
     multipath_sizes: tuple[float, float] = (1.5, 3.5)  # of those errors, in sigmas
