@@ -80,7 +80,7 @@ def components_of(
     loose_sigma = loose_dv_sigma(linearisation.reduction)
 
     for prior in _relevant_dv_priors(estimates, covariances[:, :3, :3], log_weights, priors):
-        log_ratios, new_means, new_covariances = _with_dv_prior(
+        log_ratios, new_means, new_covariances = with_dv_prior(
             prior, estimates, means, covariances, loose_sigma
         )
         posteriors = zip(kept.tolist(), new_means, new_covariances, strict=True)
@@ -122,7 +122,7 @@ def _log_terms(
     return np.log(prior.probabilities) + log_densities, inverses, pulls
 
 
-def _with_dv_prior(
+def with_dv_prior(
     prior: DvPrior, estimates: np.ndarray, means: np.ndarray, covariances: np.ndarray, loose_sigma: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Put a prior on ΔV in the place of the loose one with which the kernels were solved.
@@ -133,13 +133,21 @@ def _with_dv_prior(
     log_terms, inverses, pulls = _log_terms(prior, estimates, covariances[:, :3, :3])
     log_totals = np.logaddexp.reduce(log_terms, axis=1)
     shares = np.exp(log_terms - log_totals[:, None])
-    pull = np.einsum("kt,kti->ki", shares, pulls)
-    scatter = pulls - pull[:, None]
-    shrinkage = np.einsum("kt,ktij->kij", shares, inverses - scatter[..., None] * scatter[..., None, :])
 
-    gain = covariances[:, :, :3]
-    new_means = means - np.einsum("kpi,ki->kp", gain, pull)
-    new_covariances = covariances - gain @ shrinkage @ gain.transpose(0, 2, 1)
+    with_dv = covariances[:, :, :3]  # the covariance of each parameter with ΔV
+    shifts = -pulls @ with_dv.transpose(0, 2, 1)  # (kernel, term, parameter)
+    shift = np.einsum("kt,ktp->kp", shares, shifts)
+    scatter = shifts - shift[:, None]
+    between_terms = (scatter * shares[..., None]).transpose(0, 2, 1) @ scatter
+
+    inverse = np.einsum("kt,ktij->kij", shares, inverses)
+    within_terms = covariances - with_dv @ inverse @ with_dv.transpose(0, 2, 1)
+    # For ΔV that difference loses all its digits if the data leave a direction free. This product equals it.
+    kept_part = np.einsum("kt,ktij,tj->kij", shares, inverses, prior.sigmas**2)
+    within_terms[:, :, :3] = with_dv @ kept_part
+    within_terms[:, :3] = (with_dv @ kept_part).transpose(0, 2, 1)
+
+    new_means, new_covariances = means + shift, within_terms + between_terms
     return log_totals + 3 * np.log(loose_sigma), new_means, new_covariances
 
 

@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from burnfit_fitting.posterior.components import with_dv_prior
 from burnfit_fitting.posterior.mixture import EPOCH, MAIN_BURN, ONE_BURN, Mixture
-from burnfit_fitting.posterior.priors import PosteriorSettings
+from burnfit_fitting.posterior.priors import DvPrior, PosteriorSettings
 from burnfit_fitting.posterior.solutions import Solution, grouped
 
 NOON = 1.2e9
@@ -57,3 +58,15 @@ def test_errors_across_a_vector_lengthen_it():
 def test_components_that_describe_different_burns_are_different_solutions(other, probabilities):
     solutions = grouped(mixture_of([0.7, 0.3], sigmas_s=[1, 1], **other), PosteriorSettings())
     assert [one.probability for one in solutions] == pytest.approx(probabilities)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_dv_that_the_data_leave_free_in_one_direction_takes_the_priors_variance_there(seed):
+    """The variances differ by thirteen orders of magnitude, as for a burn at the very end of the data."""
+    axes = np.linalg.qr(np.random.default_rng(seed).normal(size=(3, 3)))[0]
+    measured, prior_sigma = np.array([1e4, 1e-8, 1e-9]), 2e-4
+    prior = DvPrior(np.zeros((1, 3)), np.full((1, 3), prior_sigma), np.ones(1), np.zeros(1))
+    zeros = np.zeros((1, 3))
+    _, _, (covariance,) = with_dv_prior(prior, zeros, zeros, (axes * measured @ axes.T)[None], 100.0)
+    expected = 1 / (1 / measured + 1 / prior_sigma**2)
+    assert np.diag(axes.T @ covariance @ axes) == pytest.approx(expected, rel=0.05)
