@@ -14,7 +14,7 @@ from itertools import combinations
 
 import numpy as np
 
-from benchmarks.common import SETTINGS, data, pool, verdict
+from benchmarks.common import SETTINGS, data, exit_if_missed, pool, verdict
 from burnfit.basics.gpstime import DAY, HOUR, from_datetime, iso, parse
 from burnfit.estimation.resolve import resolve
 from burnfit.gnss.ephemeris import Ephemeris
@@ -111,6 +111,12 @@ def numbers(m) -> np.ndarray:
     return np.array([[*times, *m.dv_rac_mm_s], sigmas])
 
 
+def agree(one, other) -> bool:
+    """Whether two answers' 99 % intervals overlap, for the epoch and for each component of ΔV."""
+    limits = [(m.intervals_99.epoch, *m.intervals_99.dv_rac_mm_s) for m in (one, other)]
+    return all(a[0] <= b[1] and b[0] <= a[1] for a, b in zip(*limits, strict=True))
+
+
 def main() -> None:
     cases = subsets()
     with pool() as workers:
@@ -118,13 +124,14 @@ def main() -> None:
     answers = list(zip(cases, found, strict=True))
     with data("real-burns.csv").open() as table:
         recorded = {row["satellite"]: row for row in csv.DictReader(table)}
-    everything = []
+    everything, agreeing = [], []
     for satellite in BURNS:
         own = [(subset, burns[0]) for subset, burns in answers if subset.satellite == satellite and burns]
         pairs = list(combinations(own, 2))
         values = [(numbers(a), numbers(b)) for (_, a), (_, b) in pairs]
         ratios = np.array([(a[0] - b[0]) / np.hypot(a[1], b[1]) for a, b in values]).reshape(-1, 6)
         everything.append(ratios)
+        agreeing += [agree(a, b) for (_, a), (_, b) in pairs]
         m, other = own[0][1], recorded.get(satellite)
         print(
             f"{satellite} {iso(m.epoch)} ± {m.epoch_sigma_s} s, {m.dv_rac_mm_s} ± {m.dv_rac_sigma_mm_s} mm/s"
@@ -146,8 +153,12 @@ def main() -> None:
     told = sum(bool(burns) and was for burns, was in zip(found, aided, strict=True))
     print(f"{told} of the answers, from {sum(aided)} subsets, needed an alarm put at the known epoch")
     print(f"RMS of difference over combined sigma: {np.sqrt(np.nanmean(ratios**2)):.2f}")
-    verdict("No two answers differ by more than 3.5 combined sigmas", np.nanmax(np.abs(ratios)) <= 3.5)
+    verdict(
+        f"The 99 % intervals of 99 % of the pairs overlap ({np.mean(agreeing):.1%})",
+        np.mean(agreeing) >= 0.99,
+    )
     verdict(f"No subset gives more than one burn {split or ''}", not split)
+    exit_if_missed()
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import burnfit
-from benchmarks import hard_cases, quiet_days, scoring, stability, verdicts
+from benchmarks import hard_cases, quiet_days, real_burns, scoring, stability, verdicts
 from benchmarks.common import SETTINGS
 from benchmarks.injection import Injector, with_burns
 from burnfit.basics.gpstime import HOUR, from_datetime
@@ -215,3 +215,9 @@ def test_healthy_records_count_against_several_burns_as_much_as_against_one(quie
 
     changes = log_weights(replace(burnt, unbroken_until=quiet.after.last)) - log_weights(burnt)
     assert changes == pytest.approx([np.log(SETTINGS.posterior.unflagged_probability)] * 2)
+
+
+def test_one_position_after_a_real_burn_gives_no_dv(data):
+    """G05 burned by 2.7 m/s. Three coordinates cannot fix an epoch and three components."""
+    burns, _ = real_burns.answer(real_burns.Subset("G05", "g05-2009/*", cut_s=1800))
+    assert not burns

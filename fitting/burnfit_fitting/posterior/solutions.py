@@ -58,6 +58,11 @@ class Solution:
         low, high = self._quantiles[:, 0], self._quantiles[:, -1]
         return np.column_stack([np.minimum(low, self.values), np.maximum(high, self.values)])
 
+    def is_unmeasured(self, widest_m_s: float) -> bool:
+        """Whether the data fix no component of ΔV even in sign, and leave one freer than this."""
+        low, high = self.intervals[DV].T
+        return bool(np.all((low < 0) & (high > 0)) and np.max(high - low) > widest_m_s)
+
     @property
     def covariance(self) -> np.ndarray:
         """The covariance of ΔV, the epoch and the duration: the mixture's correlations, with `sigmas`."""

@@ -64,6 +64,8 @@ def judge(problem: EstimationProblem, decision: Decision, posterior: Posterior) 
     for burn in burns:
         if burn.solutions[0].multiplicity == SEVERAL_BURNS:
             verdict += unsplit_maneuver(problem.candidate, change_across_window(problem, burn.weighed.fit))
+        elif burn.solutions[0].is_unmeasured(problem.settings.search.largest_hidden_m_s):
+            verdict += left_open(problem.candidate, remark(codes.TOO_FEW_DATA))
         else:
             verdict += Verdict((describe(problem, decision, posterior, burn),))
     return verdict if verdict.unresolved else verdict + _covered(problem, burns[0].weighed, burns)

@@ -129,6 +129,9 @@ UNMEASURED = _code(
     "the orbit may have changed, by {size:.1f} ± {sigma:.1f} mm/s, but a burn has a probability of only "
     "{percent}",
 )
+TOO_FEW_DATA = _code(
+    "too-few-data", "the satellite has left its orbit, but the data are too few to measure the burn"
+)
 MAY_HAVE_CHANGED = _code(
     "may-have-changed", "the orbit may have changed, with a probability of {percent}, but no burn fits"
 )
