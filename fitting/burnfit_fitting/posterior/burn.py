@@ -107,11 +107,13 @@ class BurnIntegral:
         steady = self._steady_peaks(none)
 
         # Convert the other hypotheses' weight to the units of the peaks, which leave out the noise's scales
-        # and the prior on ΔV.
-        log_other_hypotheses -= self._components([steady]).log_total - _log_sum([steady.log_weights])
+        # and the prior on ΔV. That is wasted work if they are hopeless in any units.
+        log_steady = _log_sum([steady.log_weights])
+        if log_other_hypotheses > log_steady - self._resolution.score_reach_chi2:
+            log_other_hypotheses -= self._components([steady]).log_total - log_steady
 
         # Stations can rule steady thrust out, and still allow another shape.
-        is_minor = not self._is_seen and _log_sum([steady.log_weights]) < log_other_hypotheses + log_minor
+        is_minor = not self._is_seen and log_steady < log_other_hypotheses + log_minor
         found = [steady] if is_minor else self._with_shapes(steady, [])
 
         rough = self._rough_log_weights([none, *others], found)

@@ -17,6 +17,7 @@ from burnfit_fitting.posterior.reduction import Reduction, impulses_at_nodes
 from burnfit_fitting.posterior.solutions import Solution
 
 _BAND_POINTS = 400
+_BAND_DRAWS = 100  # the band is only drawn, so its last digits do not matter
 
 
 def position_covariance(posterior: Posterior, orbit: Orbit, times: np.ndarray) -> np.ndarray:
@@ -32,11 +33,11 @@ def position_covariance(posterior: Posterior, orbit: Orbit, times: np.ndarray) -
 
 def thrust_band(solution: Solution) -> np.ndarray:
     """Return rows of time, and the 16 % and 84 % points of the acceleration, m/s²."""
-    burn, draws = solution.typical_burn, solution.settings.resolution.draws
+    burn = solution.typical_burn
     random = np.random.default_rng(0)
     margin = 0.2 * burn.duration + 30
     times = np.linspace(burn.start - margin, burn.end + margin, _BAND_POINTS)
-    places = np.searchsorted(np.cumsum(solution.mixture.shares), (np.arange(draws) + 0.5) / draws)
+    places = np.searchsorted(np.cumsum(solution.mixture.shares), (np.arange(_BAND_DRAWS) + 0.5) / _BAND_DRAWS)
     curves = []
     for origin in solution.mixture.origins[places.clip(max=len(solution.mixture) - 1)]:
         drawn = origin.burn(_parameters(origin, 1, random)[0]) if origin else burn

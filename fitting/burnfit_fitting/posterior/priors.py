@@ -71,7 +71,7 @@ class Resolution:
     negligible: float = 1e-5  # a part of the posterior that is this much lighter than the rest is dropped
     minor: float = 0.03  # a noise model this improbable is integrated with steady thrust alone
     invisible_sigmas: float = 0.03  # a drift of the thrust that moves the data by less counts as none
-    draws: int = 400  # from the posterior, for the orbit's formal error and for the band of thrust
+    draws: int = 400  # from the posterior, for the orbit's formal error
 
 
 @dataclass(frozen=True)
