@@ -71,7 +71,7 @@ class SuspectArc:
 
     rows: np.ndarray  # true for each raw row that belongs to it
     odds: float  # that it does, a priori
-    smallest_m: float  # the least by which it is off, if it is
+    smallest_m: float  # the RMS of the smallest error that it can have
     falloff: float  # the power by which larger errors get rarer
     is_cut_day: bool = False  # it is the part of a day's orbit on one side of a burn
 

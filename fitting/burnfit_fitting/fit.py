@@ -103,9 +103,8 @@ class Fit:
         """Return the formal covariance of the position, (n, 3, 3), for a fit that has no burn."""
         model, roots = self.model, self.adjustment.cofactor_roots()
         design = self.orbit.partials(times) * model.dynamics.sigmas
-        root = np.sum(
-            [design[..., own] @ roots[name] for name, own in model.columns.items() if own.size], axis=0
-        )
+        by_group = [design[..., own] @ roots[name] for name, own in model.columns.items() if own.size]
+        root = np.sum(by_group, axis=0)
         return root @ root.transpose(0, 2, 1)
 
 

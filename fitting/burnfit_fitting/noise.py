@@ -49,7 +49,7 @@ class RangeNoise:
 def product_covariance(
     times: np.ndarray, groups: np.ndarray, mean_motion: float, noise: ProductNoise
 ) -> np.ndarray:
-    """For rows ordered as all radial, then all along-track, then all cross-track."""
+    """Return the covariance of all radial rows, then all along-track, then all cross-track."""
     lag = times[:, None] - times
     shape = (groups[:, None] == groups) * (1 + np.cos(mean_motion * lag)) / 2
     shape *= np.exp(-((lag / _PRODUCT_CORRELATION_S) ** 2) / 2)

@@ -1,12 +1,16 @@
 """The tunable numbers, each with its unit and its source. Every result records them."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 from burnfit_fitting.noise import ProductNoise, RangeNoise
 from burnfit_fitting.passes import PassSettings
 from burnfit_fitting.posterior.priors import ManeuverPrior, PosteriorSettings
 from burnfit_fitting.settings import FitSettings, SearchSettings
 from burnfit_orbit.empirical import ForcePriors
+
+# In every class of orbit, broadcast records are far more often wrong than they show a burn.
+_broadcast_noise = partial(ProductNoise, burn_probability=0.04, wrong_odds=2.0, wrong_falloff=0.5)
 
 
 @dataclass(frozen=True)
@@ -113,14 +117,7 @@ class Settings:
     gps: OrbitClass = OrbitClass(
         ForcePriors(direct=2e-7, solar=3e-9, orbital=1e-9, stochastic=1.5e-10),
         ProductNoise(white=(0.005, 0.005, 0.005), shared=(0.02, 0.04, 0.03)),
-        ProductNoise(
-            white=(0.2, 0.4, 0.3),
-            shared=(0.3, 1.5, 0.8),
-            radial_bias=1.5,
-            burn_probability=0.04,
-            wrong_odds=2.0,
-            wrong_falloff=0.5,
-        ),
+        _broadcast_noise(white=(0.2, 0.4, 0.3), shared=(0.3, 1.5, 0.8), radial_bias=1.5),
         dv_sigma_m_s=1.0,
         smallest_burn_m_s=0.0002,
         smallest_broadcast_burn_m_s=0.005,
@@ -136,14 +133,7 @@ class Settings:
     other_meo: OrbitClass = OrbitClass(
         ForcePriors(direct=2e-7, solar=5e-9, orbital=2e-9, stochastic=3e-10),
         ProductNoise(white=(0.01, 0.01, 0.01), shared=(0.08, 0.2, 0.12), usual_scale=0.3),
-        ProductNoise(
-            white=(0.3, 0.8, 0.6),
-            shared=(0.7, 3.0, 1.5),
-            radial_bias=2.0,
-            burn_probability=0.04,
-            wrong_odds=2.0,
-            wrong_falloff=0.5,
-        ),
+        _broadcast_noise(white=(0.3, 0.8, 0.6), shared=(0.7, 3.0, 1.5), radial_bias=2.0),
         dv_sigma_m_s=2.0,
         smallest_burn_m_s=0.00035,
         smallest_broadcast_burn_m_s=0.008,
@@ -159,14 +149,7 @@ class Settings:
     inclined_geosynchronous: OrbitClass = OrbitClass(
         ForcePriors(direct=2e-7, solar=1e-8, orbital=5e-9, stochastic=6e-10),
         ProductNoise(white=(0.02, 0.02, 0.02), shared=(0.25, 0.5, 0.3), usual_scale=0.45),
-        ProductNoise(
-            white=(0.4, 1.0, 1.0),
-            shared=(1.0, 4.0, 3.0),
-            radial_bias=3.0,
-            burn_probability=0.04,
-            wrong_odds=2.0,
-            wrong_falloff=0.5,
-        ),
+        _broadcast_noise(white=(0.4, 1.0, 1.0), shared=(1.0, 4.0, 3.0), radial_bias=3.0),
         dv_sigma_m_s=3.0,
         smallest_burn_m_s=0.0007,
         smallest_broadcast_burn_m_s=0.010,
@@ -182,14 +165,7 @@ class Settings:
     geostationary: OrbitClass = OrbitClass(
         ForcePriors(direct=2e-7, solar=3e-8, orbital=3e-8, stochastic=1.5e-9),
         ProductNoise(white=(0.03, 0.05, 0.03), shared=(0.5, 4.0, 1.0), usual_scale=0.6),
-        ProductNoise(
-            white=(0.5, 2.0, 1.5),
-            shared=(1.5, 12.0, 4.0),
-            radial_bias=3.0,
-            burn_probability=0.04,
-            wrong_odds=2.0,
-            wrong_falloff=0.5,
-        ),
+        _broadcast_noise(white=(0.5, 2.0, 1.5), shared=(1.5, 12.0, 4.0), radial_bias=3.0),
         dv_sigma_m_s=20.0,
         smallest_burn_m_s=0.002,
         smallest_broadcast_burn_m_s=0.015,

@@ -7,6 +7,7 @@ The likeliest burn so far then shows which disturbances could matter.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby, product
 
 import numpy as np
@@ -169,7 +170,7 @@ class BurnIntegral:
             linearisation = Linearisation(reduction, kernels)
             solved = linearisation.solve(noise)
             log_priors = log_prior_over_kernels(linearisation, solved, starts, self._epochs, priors)
-            log_priors += np.log(noise.disturbance.probability * self._frame_probabilities()[kernels.frames])
+            log_priors += np.log(noise.disturbance.probability * self._frame_probabilities[kernels.frames])
             log_likelihoods = solved.log_likelihoods - solved.promise / 2
             yield _Peaks(linearisation, noise.disturbance, log_priors, log_likelihoods, solved.promise)
 
@@ -186,7 +187,7 @@ class BurnIntegral:
 
         fitted_spread = moments(burn.edges, burn.stretch_sizes + 1e-12)[1]
         timings = [(0.0, np.log(fitted_spread)), *product(centres, log_spreads)]
-        frames = np.flatnonzero(self._frame_probabilities())
+        frames = np.flatnonzero(self._frame_probabilities)
         homes = np.tile(timings, (len(frames), 1))
 
         # A burn that the data cut short can go on unseen, but its other end and its thrust stay as they are.
@@ -202,6 +203,7 @@ class BurnIntegral:
             dv=np.outer(1 + unseen_s / burn.duration, burn.dv),
         )
 
+    @cached_property
     def _frame_probabilities(self) -> np.ndarray:
         """Return the prior of `ORBITAL`, `INERTIAL` and `SLIPPING`, with those merged that look alike.
 

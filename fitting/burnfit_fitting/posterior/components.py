@@ -144,8 +144,9 @@ def with_dv_prior(
     within_terms = covariances - with_dv @ inverse @ with_dv.transpose(0, 2, 1)
     # For ΔV that difference loses all its digits if the data leave a direction free. This product equals it.
     kept_part = np.einsum("kt,ktij,tj->kij", shares, inverses, prior.sigmas**2)
-    within_terms[:, :, :3] = with_dv @ kept_part
-    within_terms[:, :3] = (with_dv @ kept_part).transpose(0, 2, 1)
+    dv_columns = with_dv @ kept_part
+    within_terms[:, :, :3] = dv_columns
+    within_terms[:, :3] = dv_columns.transpose(0, 2, 1)
 
     new_means, new_covariances = means + shift, within_terms + between_terms
     return log_totals + 3 * np.log(loose_sigma), new_means, new_covariances

@@ -86,9 +86,8 @@ def maneuvers(burns: Sequence[Maneuver]) -> None:
         times = dated(m.epoch, m.epoch_sigma_s), clock(m.start, m.start_sigma_s), clock(m.end, m.end_sigma_s)
         rows += _value_rows(m.satellite, [*times, *velocities(m)])
         for other in shown_alternatives(m):
-            rows += _value_rows(
-                " or", [dated(other.epoch, other.epoch_sigma_s), DASH, DASH, *velocities(other)]
-            )
+            epoch = dated(other.epoch, other.epoch_sigma_s)
+            rows += _value_rows(" or", [epoch, DASH, DASH, *velocities(other)])
     show()
     show_table(
         ["sat", "epoch (GPS time)", "start", "end", "radial", "along", "cross", "|ΔV| mm/s"], rows, "<>>>>>>>"

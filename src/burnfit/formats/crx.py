@@ -86,7 +86,9 @@ def merge_crx(
     head = b"".join(lines[:place])
     if rows:
         head += ending * (place - len(head.splitlines()) + (not head.endswith((b"\n", b"\r"))))
-    return head + b"".join(row.encode() + ending for row in rows) + b"".join(lines[place:])
+    added = b"".join(row.encode() + ending for row in rows)
+    tail = b"".join(lines[place:])
+    return head + added + tail
 
 
 def _is_removed(exclusion: Exclusion, path: str, lines: list[str]) -> bool:

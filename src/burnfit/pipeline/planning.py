@@ -135,5 +135,8 @@ def _serving(kept: Products, orbits: Sequence[Entry], request: Request) -> Produ
 
 def _periods_reached(entry: Entry) -> range:
     """Broadcast records can show a burn of the day before, and a prediction serves a day beyond its file."""
-    first, last = entry.first - 4 * HOUR - (DAY if entry.kind == "navigation" else 0), entry.last + DAY
+    first = entry.first - 4 * HOUR
+    if entry.kind == "navigation":
+        first -= DAY
+    last = entry.last + DAY
     return range(int(first // PERIOD_S), int(last // PERIOD_S) + 1)
